@@ -1,0 +1,93 @@
+import * as vscode from "vscode";
+import type { Target, TreeNode } from "../server/src/protocol/requests";
+import { asPlainText, explain } from "./errors";
+import { withJobNotification } from "./jobs";
+import type { Panels } from "./panels";
+import type { RunsView } from "./runs-view";
+import type { ServerConnection } from "./server-connection";
+
+/** What a command is given: a node of the view, a folder in the Explorer, or nothing from the palette. */
+type Subject = TreeNode | vscode.Uri | undefined;
+
+const RUN_ANALYSIS = "stroma.run.";
+
+async function runOf(server: ServerConnection, subject: Subject): Promise<string | undefined> {
+  if (subject) return subject instanceof vscode.Uri ? subject.fsPath : subject.ref.run;
+  const runs = (await server.request("stroma/tree", {})).filter(({ ref }) => ref.kind === "run");
+  if (runs.length === 0)
+    throw new Error('This workspace has no Xenium run. Try "Stroma: Add a Folder" or "Stroma: Open the Demo".');
+  return (runs.length === 1 ? runs[0] : await vscode.window.showQuickPick(runs, { placeHolder: "Which run?" }))?.ref
+    .run;
+}
+
+async function includeInWorkspace(folder: vscode.Uri): Promise<void> {
+  const count = vscode.workspace.workspaceFolders?.length ?? 0;
+  if (count === 0) await vscode.commands.executeCommand("vscode.openFolder", folder, { forceReuseWindow: true });
+  else if (!vscode.workspace.getWorkspaceFolder(folder))
+    vscode.workspace.updateWorkspaceFolders(count, 0, { uri: folder });
+}
+
+async function addFolder(): Promise<void> {
+  const chosen = await vscode.window.showOpenDialog({
+    canSelectFolders: true,
+    canSelectFiles: false,
+    title: "A folder with Xenium runs",
+  });
+  if (chosen) await includeInWorkspace(chosen[0]);
+}
+
+export function registerCommands(
+  context: vscode.ExtensionContext,
+  server: ServerConnection,
+  runsView: RunsView,
+  panels: Panels,
+): vscode.Disposable[] {
+  async function openDemo(): Promise<void> {
+    const folders = (vscode.workspace.workspaceFolders ?? []).map(({ uri }) => uri);
+    const parents = [...folders, vscode.Uri.joinPath(context.globalStorageUri, "demo")].map(({ fsPath }) => fsPath);
+    const cancellation = new vscode.CancellationTokenSource();
+    try {
+      const { run } = await withJobNotification("Simulating a run", cancellation, (onProgress) =>
+        server.requestWithProgress("stroma/demo", { parents }, cancellation.token, onProgress),
+      );
+      await includeInWorkspace(vscode.Uri.joinPath(vscode.Uri.file(run), ".."));
+      panels.open({ panel: "viewer", run });
+      await runsView.reveal({ kind: "run", run });
+    } catch (error) {
+      if (!cancellation.token.isCancellationRequested) throw error;
+    }
+  }
+  const onRun =
+    (toTarget: (run: string) => Target) =>
+    async (subject: Subject): Promise<void> => {
+      const run = await runOf(server, subject);
+      if (run) panels.open(toTarget(run));
+    };
+
+  const commands: Record<string, (argument: never) => unknown> = {
+    "stroma.open": (target: Target) => panels.open(target),
+    "stroma.openViewer": onRun((run) => ({ panel: "viewer", run })),
+    "stroma.openOverview": onRun((run) => ({ panel: "report", run })),
+    "stroma.revealFolder": ({ ref }: TreeNode) =>
+      vscode.commands.executeCommand("revealInExplorer", vscode.Uri.file("result" in ref ? ref.result : ref.run)),
+    "stroma.refresh": () => server.request("stroma/refresh", {}),
+    "stroma.addFolder": addFolder,
+    "stroma.openDemo": openDemo,
+    "stroma.restartServer": () => server.restart(),
+  };
+  // The manifest has one command per analysis, so the client needs no list of its own.
+  const { contributes } = context.extension.packageJSON as { contributes: { commands: { command: string }[] } };
+  for (const { command } of contributes.commands) {
+    if (command.startsWith(RUN_ANALYSIS))
+      commands[command] = onRun((run) => ({ panel: "form", run, analysis: command.slice(RUN_ANALYSIS.length) }));
+  }
+  return Object.entries(commands).map(([name, command]) =>
+    vscode.commands.registerCommand(name, async (argument: never) => {
+      try {
+        await command(argument);
+      } catch (error) {
+        void vscode.window.showErrorMessage(asPlainText(explain(error)));
+      }
+    }),
+  );
+}

@@ -1,0 +1,79 @@
+import { basename, dirname } from "node:path";
+import * as vscode from "vscode";
+import type { PanelState } from "../server/src/protocol/panel";
+import type { Target } from "../server/src/protocol/requests";
+import { Panel, type PanelServices } from "./panel";
+import { loadPanelPage } from "./panel-page";
+import type { RunsView } from "./runs-view";
+import type { ServerConnection } from "./server-connection";
+
+const VIEW_TYPE = "stroma.panel";
+
+/** Targets with the same key share a tab. Every form gets its own. */
+function keyOf(target: Target): string | undefined {
+  if (target.panel === "form") return undefined;
+  if (target.panel === "table") return JSON.stringify(target.table);
+  return `${target.panel}:${target.panel === "report" && target.result ? target.result : target.run}`;
+}
+
+function titleOf(target: Target): string {
+  if (target.panel === "table") return target.title;
+  const run = basename(basename(target.run) === "outs" ? dirname(target.run) : target.run);
+  if (target.panel === "viewer") return `View: ${run}`;
+  if (target.panel === "form") return `Run ${target.analysis}: ${run}`;
+  return target.result ? `${basename(dirname(target.result))} ${basename(target.result)}` : `Overview: ${run}`;
+}
+
+/** Opens the tabs, and brings them back after a reload. */
+export class Panels implements PanelServices {
+  private readonly byKey = new Map<string, Panel>();
+
+  constructor(
+    private readonly extensionUri: vscode.Uri,
+    readonly server: ServerConnection,
+    private readonly runsView: RunsView,
+  ) {}
+
+  register(): vscode.Disposable[] {
+    return [
+      vscode.window.registerWebviewPanelSerializer(VIEW_TYPE, {
+        deserializeWebviewPanel: (tab, state?: PanelState) => {
+          if (state) this.attach(tab, state.target, false);
+          else tab.dispose();
+          return Promise.resolve();
+        },
+      }),
+      vscode.window.registerCustomEditorProvider(
+        "stroma.experiment",
+        {
+          openCustomDocument: (uri: vscode.Uri) => ({ uri, dispose: () => undefined }),
+          resolveCustomEditor: ({ uri }, tab) => this.attach(tab, { panel: "viewer", run: dirname(uri.fsPath) }, false),
+        },
+        { webviewOptions: { retainContextWhenHidden: true } },
+      ),
+    ];
+  }
+
+  open(target: Target): void {
+    const existing = this.byKey.get(keyOf(target) ?? "");
+    if (existing) return existing.show(target);
+    const tab = vscode.window.createWebviewPanel(VIEW_TYPE, titleOf(target), vscode.ViewColumn.Active, {
+      retainContextWhenHidden: true,
+    });
+    this.attach(tab, target, true);
+  }
+
+  showResult(run: string, result: string): void {
+    this.open({ panel: "report", run, result });
+    void this.runsView.reveal({ kind: "result", run, result });
+  }
+
+  private attach(tab: vscode.WebviewPanel, target: Target, isNew: boolean): void {
+    const panel = new Panel(tab, target, isNew, this);
+    loadPanelPage(tab.webview, this.extensionUri, target.panel);
+    const key = keyOf(target);
+    if (key === undefined) return;
+    this.byKey.set(key, panel);
+    tab.onDidDispose(() => this.byKey.get(key) === panel && this.byKey.delete(key));
+  }
+}

@@ -1,0 +1,62 @@
+// Builds everything into dist/. With --watch, rebuilds the bundles on every change.
+import { copyFile, mkdir, readFile, rm } from "node:fs/promises";
+import asc from "assemblyscript/asc";
+import * as esbuild from "esbuild";
+import { writeNotices } from "./scripts/notices.mjs";
+
+const { dependencies } = JSON.parse(await readFile("package.json", "utf8"));
+const common = { bundle: true, sourcemap: true, logLevel: "warning", outdir: "dist" };
+
+const bundles = [
+  {
+    ...common,
+    entryPoints: {
+      server: "server/src/lsp/main.ts",
+      cli: "server/src/cli/main.ts",
+      job: "server/src/jobs/job-main.ts",
+      worker: "server/src/compute/worker-main.ts",
+    },
+    platform: "node",
+    target: "node20",
+    format: "esm",
+    splitting: true,
+    outExtension: { ".js": ".mjs" },
+    // The packages under "dependencies" load files of their own at run time; all others are bundled.
+    external: [...Object.keys(dependencies), "canvas"],
+    banner: { js: 'const require = process.getBuiltinModule("node:module").createRequire(import.meta.url);' },
+  },
+  {
+    ...common,
+    entryPoints: { extension: "client/extension.ts" },
+    platform: "node",
+    target: "node20",
+    external: ["vscode"],
+  },
+  {
+    ...common,
+    entryPoints: Object.fromEntries(
+      ["viewer", "report", "table", "form"].map((name) => [name, `webviews/${name}/main.ts`]),
+    ),
+    outdir: "dist/webviews",
+    target: "es2022",
+    format: "iife",
+    minify: true,
+  },
+];
+
+async function compileKernel(name) {
+  const memory = ["--importMemory", "--noExportMemory", "--sharedMemory", "--maximumMemory", "65536"];
+  const options = ["--enable", "simd,threads", "--runtime", "stub", "-O3", "--noAssert", "--use", "abort=", ...memory];
+  const { error, stderr } = await asc.main([`server/kernels/${name}.ts`, "-o", `dist/${name}.wasm`, ...options]);
+  if (error) throw new Error(stderr.toString());
+}
+
+await rm("dist", { recursive: true, force: true });
+await mkdir("dist");
+await Promise.all([
+  compileKernel("nearest"),
+  copyFile("node_modules/@resvg/resvg-wasm/index_bg.wasm", "dist/resvg.wasm"),
+  copyFile("node_modules/dejavu-fonts-ttf/ttf/DejaVuSans.ttf", "dist/DejaVuSans.ttf"),
+  Promise.all(bundles.map((options) => esbuild.build({ ...options, metafile: true }))).then(writeNotices),
+]);
+if (process.argv.includes("--watch")) for (const options of bundles) await (await esbuild.context(options)).watch();

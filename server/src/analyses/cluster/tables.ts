@@ -1,0 +1,108 @@
+import { rounded } from "../../formats/text/write-csv";
+import type { OutputTable } from "../analysis";
+import type { Clustering } from "./pipeline";
+
+/** For each of `count` items, its position among the kept ones, or −1. */
+export function positionsAmong(kept: Int32Array, count: number): Int32Array {
+  const positions = new Int32Array(count).fill(-1);
+  kept.forEach((item, position) => (positions[item] = position));
+  return positions;
+}
+
+/** `clusterOf` is per cell, with −1 for one that was filtered out. */
+export function cellTables({ cellIds, filtered }: Clustering, clusterOf: Int32Array): OutputTable[] {
+  const labels =
+    (filteredOut: string) =>
+    (cell: number): string | number =>
+      clusterOf[cell] < 0 ? filteredOut : clusterOf[cell];
+  return [
+    {
+      id: "clusters",
+      title: "Clusters",
+      description: "Every cell's cluster, or the reason why it has none.",
+      rowCount: cellIds.length,
+      columns: {
+        cell_id: cellIds,
+        cluster: labels(""),
+        total_counts: filtered.totals,
+        n_genes: filtered.genesDetected,
+        filter_reason: filtered.reasons,
+      },
+    },
+    {
+      id: "cell_groups",
+      title: "Cell groups",
+      description: "The clusters in the form that Xenium Explorer imports.",
+      rowCount: cellIds.length,
+      columns: { cell_id: cellIds, group: labels("Unassigned") },
+    },
+  ];
+}
+
+export function geneTable({ geneNames, filtered, variability }: Clustering): OutputTable {
+  const kept = positionsAmong(filtered.keptGenes, geneNames.length);
+  const selected = new Set(variability.selected);
+  return {
+    id: "genes",
+    title: "Genes",
+    description: "Each gene's mean normalised count and variability, and whether it went into the PCA.",
+    rowCount: geneNames.length,
+    columns: {
+      gene: geneNames,
+      n_cells: filtered.cellsPerGene,
+      mean: (gene) => rounded(variability.means[kept[gene]] ?? NaN, 8),
+      variability: (gene) => rounded(variability.scores[kept[gene]] ?? NaN, 6),
+      selected: (gene) => selected.has(kept[gene]),
+    },
+  };
+}
+
+export function coordinateTables({ cellIds, geneNames, filtered, variability, pca, umap }: Clustering): OutputTable[] {
+  const { count, dimensions, values } = pca.scores;
+  const cell_id = (row: number): string => cellIds[filtered.keptCells[row]];
+  const components = (matrix: ArrayLike<number>, decimals: number): OutputTable["columns"] =>
+    Object.fromEntries(
+      Array.from({ length: dimensions }, (_, k) => [
+        `PC${k + 1}`,
+        (row: number): number => rounded(matrix[row * dimensions + k], decimals),
+      ]),
+    );
+  const umapTable = (xy: Float32Array): OutputTable => ({
+    id: "umap",
+    title: "UMAP",
+    description: "Coordinates of the clustered cells.",
+    rowCount: count,
+    columns: { cell_id, umap_1: (row) => rounded(xy[2 * row], 4), umap_2: (row) => rounded(xy[2 * row + 1], 4) },
+  });
+  return [
+    ...(umap ? [umapTable(umap)] : []),
+    {
+      id: "pca",
+      title: "Principal components",
+      description: "Scores of the clustered cells.",
+      rowCount: count,
+      columns: { cell_id, ...components(values, 5) },
+    },
+    {
+      id: "pca_variance",
+      title: "Variance by component",
+      description: "What each component explains.",
+      rowCount: dimensions,
+      columns: {
+        pc: (k) => k + 1,
+        variance: pca.variances,
+        variance_ratio: (k) => pca.variances[k] / pca.totalVariance,
+      },
+    },
+    {
+      id: "pca_loadings",
+      title: "Loadings",
+      description: "Each gene's weight in each component.",
+      rowCount: variability.selected.length,
+      columns: {
+        gene: (row) => geneNames[filtered.keptGenes[variability.selected[row]]],
+        ...components(pca.loadings, 8),
+      },
+    },
+  ];
+}

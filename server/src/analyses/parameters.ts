@@ -1,0 +1,65 @@
+/** Everything that derives from a parameter schema. */
+import { z } from "zod";
+import type { AnalysisDescription, ParameterSchema, ParameterValues } from "../protocol/analysis";
+import { UserError } from "../support/errors";
+import type { Analysis } from "./analysis";
+
+export function flagOf(name: string): string {
+  return `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+}
+
+export function describeParameters(schema: z.ZodObject): Record<string, ParameterSchema> {
+  const { properties = {} } = z.toJSONSchema(schema, { io: "input" });
+  return Object.fromEntries(
+    Object.entries(properties).map(([name, property]) => [
+      name,
+      { ...(property as object), flag: flagOf(name) } as ParameterSchema,
+    ]),
+  );
+}
+
+export function describeAnalysis({ id, title, description, needs, parameters }: Analysis): AnalysisDescription {
+  return { id, title, description, needs, parameters: { type: "object", properties: describeParameters(parameters) } };
+}
+
+export function allowedValues({ type, enum: choices, minimum, exclusiveMinimum, maximum }: ParameterSchema): string {
+  if (choices) return choices.join(" or ");
+  if (type === "boolean") return "true or false";
+  if (type === "string") return "text";
+  const isBounded = (bound?: number): bound is number =>
+    bound !== undefined && Math.abs(bound) < Number.MAX_SAFE_INTEGER;
+  const from = isBounded(exclusiveMinimum)
+    ? ` above ${exclusiveMinimum}`
+    : isBounded(minimum)
+      ? ` from ${minimum}`
+      : "";
+  return `a ${type === "integer" ? "whole " : ""}number${from}${isBounded(maximum) ? ` up to ${maximum}` : ""}`;
+}
+
+function fromText(text: string, { type }: ParameterSchema): unknown {
+  const word = text.trim();
+  if (type === "boolean") return { true: true, false: false }[word.toLowerCase()] ?? text;
+  return type !== "string" && /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(word) ? Number(word) : text;
+}
+
+/** Validates values, which may be given as text, and fills in the defaults. */
+export function parseParameters<Schema extends z.ZodObject>(schema: Schema, given: ParameterValues): z.output<Schema> {
+  const described = describeParameters(schema);
+  const entries = Object.entries(given).filter(([, value]) => value !== undefined);
+  const unknown = entries.find(([name]) => !Object.hasOwn(described, name));
+  if (unknown)
+    throw new UserError(
+      `There is no parameter ${unknown[0]}. The parameters are: ${Object.keys(described).join(", ")}.`,
+    );
+  const parsed = schema.safeParse(
+    Object.fromEntries(
+      entries.map(([name, value]) => [name, typeof value === "string" ? fromText(value, described[name]) : value]),
+    ),
+  );
+  if (parsed.success) return parsed.data;
+  const [{ path, code, message }] = parsed.error.issues;
+  const parameter = described[String(path[0])];
+  const label = parameter.title ? `${parameter.title} (${parameter.flag})` : parameter.flag;
+  const demand = code === "custom" ? message : `must be ${allowedValues(parameter)}`;
+  throw new UserError(`${label} ${demand}, not ${JSON.stringify(given[String(path[0])] ?? parameter.default)}.`);
+}

@@ -1,0 +1,22 @@
+#!/usr/bin/env node
+/** The command line. Exit status 0 is success, 2 is bad input or usage, and 1 is anything else. */
+import { CommanderError } from "commander";
+import { errorCode, messageOf, UserError } from "../support/errors";
+import { createProgram } from "./program";
+
+// Exiting this way removes the scratch folders.
+process.once("SIGINT", () => process.exit(130));
+process.once("SIGTERM", () => process.exit(143));
+// A reader such as `head` may stop listening.
+process.stdout.on("error", () => undefined);
+
+try {
+  await createProgram().parseAsync();
+} catch (error) {
+  if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2;
+  else {
+    const isExplained = error instanceof UserError || errorCode(error)?.match(/^E[A-Z]+$/);
+    console.error(isExplained ? `stroma: ${messageOf(error)}` : error);
+    process.exitCode = error instanceof UserError ? 2 : 1;
+  }
+}

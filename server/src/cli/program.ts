@@ -1,0 +1,99 @@
+import { Command, Option } from "commander";
+import { describeAnalysis } from "../analyses/parameters";
+import { ANALYSES, findAnalysis } from "../analyses/registry";
+import { openDataset } from "../formats/open-dataset";
+import { exportResultFigures } from "../workspace/export";
+import { runAnalysis, runSettings } from "../jobs/run-analysis";
+import { runSimulationJob } from "../jobs/run-simulation";
+import { inspectDataset } from "../ops/inspect";
+import type { ImageFormat } from "../protocol/figure";
+import { simulationOptions } from "../simulate/options";
+import { VERSION } from "../support/assets";
+import { UserError } from "../support/errors";
+import { printFacts, printInfo, printJson, progressPrinter } from "./output";
+import { addSchemaOptions } from "./schema-options";
+
+const RUN_PATH = "a run's folder, one of its files, or its .tar.gz";
+
+function addInfo(program: Command): void {
+  program
+    .command("info")
+    .description("Say what a run holds, and which of its files are broken or contradict each other.")
+    .argument("<path>", RUN_PATH)
+    .option("--json", "print JSON")
+    .option("--thorough", "also compare CSV and MEX twins of over 64 MB")
+    .action(async (path: string, options: { json?: true; thorough?: true }) => {
+      const info = await inspectDataset(await openDataset(path), options.thorough);
+      if (Object.keys(info.parts).length === 0)
+        throw new UserError(info.problems.join(" ") || `${info.path} holds no data.`);
+      (options.json ? printJson : printInfo)(info);
+    });
+}
+
+function addList(program: Command): void {
+  program
+    .command("list")
+    .description("List the analyses.")
+    .option("--json", "print JSON, with each one's parameter schema")
+    .action((options: { json?: true }) => {
+      if (options.json) printJson(ANALYSES.map(describeAnalysis));
+      else printFacts(ANALYSES.map(({ id, description }) => [id, description]));
+    });
+}
+
+function addRun(program: Command): void {
+  const run = program.command("run").description("Run an analysis and write its result folder.");
+  run.on("command:*", ([id]: string[]) => findAnalysis(id));
+  for (const analysis of ANALYSES) {
+    const command = run
+      .command(analysis.id)
+      .description(analysis.description)
+      .argument("<input>", RUN_PATH)
+      .requiredOption("--out <folder>", "the result folder; a result already there is kept beside it")
+      .option("--json", "print result.json");
+    const [settings, parameters] = [
+      addSchemaOptions(command, runSettings),
+      addSchemaOptions(command, analysis.parameters),
+    ];
+    command.action(async (input: string, { out, json }: { out: string; json?: true }) => {
+      const job = { analysis: analysis.id, input, out, parameters: parameters(), settings: settings() };
+      const { folder, record, previous } = await runAnalysis(job, progressPrinter());
+      for (const warning of record.warnings) console.error(`Warning: ${warning}`);
+      if (previous) console.error(`The earlier result is now in ${previous}`);
+      if (json) printJson(record);
+      else printFacts([...record.highlights, ["Result", folder]]);
+    });
+  }
+}
+
+function addFigures(program: Command): void {
+  program
+    .command("figures")
+    .description("Save a result's figures as images.")
+    .argument("<result>", "a result folder")
+    .requiredOption("--out <folder>", "where to put the images")
+    .addOption(new Option("--format <format>", "only this format").choices(["svg", "png"]))
+    .action(async (result: string, { out, format }: { out: string; format?: ImageFormat }) => {
+      for (const path of await exportResultFigures(result, out, format ? [format] : ["svg", "png"])) console.log(path);
+    });
+}
+
+function addSimulate(program: Command): void {
+  const command = program
+    .command("simulate")
+    .description("Write a simulated Xenium run, with its planted truth.")
+    .argument("<folder>", "a new or empty folder");
+  const options = addSchemaOptions(command, simulationOptions);
+  command.action(async (out: string) =>
+    console.log(await runSimulationJob({ out, options: options() }, progressPrinter())),
+  );
+}
+
+export function createProgram(): Command {
+  const program = new Command("stroma")
+    .description("Read and analyse 10x Xenium runs.")
+    .version(VERSION)
+    .exitOverride();
+  for (const add of [addInfo, addList, addRun, addFigures, addSimulate]) add(program);
+  return program;
+}

@@ -1,0 +1,29 @@
+/** The entry point of a worker thread. */
+import { fuzzyGraphTask } from "./fuzzy-graph";
+import { groupSumsTask } from "./group-tests";
+import { leidenTask } from "./leiden";
+import { searchTask } from "./neighbours/search";
+import { rerankTask } from "./neighbours/nearest-neighbours";
+import { covarianceTask, eigenTask, projectTask } from "./pca";
+import { epochTask } from "./umap/layout";
+import { filterStepTask } from "./umap/spectral";
+import type { Task } from "./workers";
+
+const TASKS: Task<never, unknown>[] = [
+  covarianceTask,
+  eigenTask,
+  projectTask,
+  searchTask,
+  rerankTask,
+  fuzzyGraphTask,
+  leidenTask,
+  filterStepTask,
+  epochTask,
+  groupSumsTask,
+];
+
+export default function runTask({ name, input }: { name: string; input: never }): unknown {
+  const task = TASKS.find((candidate) => candidate.name === name);
+  if (!task) throw new Error(`The task ${name} is not listed in worker-main.ts.`);
+  return task.run(input);
+}

@@ -1,0 +1,125 @@
+/** Charts whose data are summarised first, so that a specification stays small for a million cells. */
+import { quantileOfSorted, sortedFinite } from "../compute/statistics";
+import type { FigureSpec } from "../protocol/figure";
+import { categoryColor } from "../protocol/palette";
+import { formatNumber } from "../protocol/text";
+
+const BINS = 50;
+const SIZE = { width: 320, height: 200 };
+
+/** Values above the 99.5th percentile are counted in the last bar. A dashed line marks the median. */
+export function histogram(values: ArrayLike<number>, title: string): FigureSpec {
+  const sorted = sortedFinite(values);
+  const low = Math.min(0, sorted[0] ?? 0);
+  const span = quantileOfSorted(sorted, 0.995) - low || 1;
+  const width = sorted.every(Number.isInteger) ? Math.ceil(span / BINS) : span / BINS;
+  const bins = Array.from({ length: Math.floor(span / width) + 1 }, (_, b) => ({
+    from: low + b * width,
+    to: low + (b + 1) * width,
+    cells: 0,
+  }));
+  for (const value of sorted) bins[Math.min(bins.length - 1, Math.floor((value - low) / width))].cells++;
+  const median = quantileOfSorted(sorted, 0.5);
+  const atMedian = {
+    data: { values: [{ median }] },
+    encoding: { x: { field: "median", type: "quantitative" as const } },
+  };
+  return {
+    ...SIZE,
+    layer: [
+      {
+        data: { values: bins },
+        mark: { type: "bar", color: categoryColor(0), binSpacing: 0.5, tooltip: true },
+        encoding: {
+          x: { field: "from", type: "quantitative", bin: { binned: true }, title, axis: { tickCount: 6 } },
+          x2: { field: "to" },
+          y: { field: "cells", type: "quantitative", title: "Cells", axis: { tickMinStep: 1 } },
+        },
+      },
+      { ...atMedian, mark: { type: "rule", strokeDash: [4, 3] } },
+      { ...atMedian, mark: { type: "text", text: `median ${formatNumber(median)}`, align: "left", dx: 4, y: -6 } },
+    ],
+  };
+}
+
+export function barChart(values: ArrayLike<number>, xTitle: string, yTitle: string, yFormat: string): FigureSpec {
+  return {
+    ...SIZE,
+    data: { values: Array.from(values, (y, i) => ({ x: i + 1, y })) },
+    mark: { type: "bar", color: categoryColor(0), tooltip: true },
+    encoding: {
+      x: {
+        field: "x",
+        type: "ordinal",
+        title: xTitle,
+        axis: { labelAngle: 0, labelOverlap: true, labelSeparation: 8, ticks: false },
+      },
+      y: { field: "y", type: "quantitative", title: yTitle, axis: { format: yFormat } },
+    },
+  };
+}
+
+/** One tick per item, in a row per group, on a scale that is logarithmic but has a zero. */
+export function stripPlot(items: { name: string; group: string; value: number }[], title: string): FigureSpec {
+  const decades = Math.ceil(Math.log10(items.reduce((most, { value }) => Math.max(most, value), 10)));
+  const ticks = [0, ...Array.from({ length: decades }, (_, d) => 10 ** (d + 1))];
+  const groups = [...new Set(items.map(({ group }) => group))];
+  return {
+    width: SIZE.width,
+    height: { step: 34 },
+    data: { values: items },
+    mark: { type: "tick", opacity: 0.55, size: 20 },
+    encoding: {
+      x: {
+        field: "value",
+        type: "quantitative",
+        title,
+        scale: { type: "symlog", domain: [0, 10 ** decades] },
+        axis: { values: ticks, labelExpr: "format(datum.value, '~s')" },
+      },
+      y: { field: "group", type: "nominal", title: null, sort: groups },
+      color: {
+        field: "group",
+        type: "nominal",
+        legend: null,
+        scale: { domain: groups, range: groups.map((_, g) => categoryColor(g)) },
+      },
+      tooltip: [{ field: "name" }, { field: "value", type: "quantitative", title }],
+    },
+  };
+}
+
+export interface Dot {
+  row: string;
+  column: string;
+  size: number;
+  color: number;
+}
+
+/** Rows and columns keep the order in which they first appear. `size` is a share. */
+export function dotPlot(dots: Dot[], titles: Record<keyof Dot, string>): FigureSpec {
+  return {
+    width: { step: 16 },
+    height: { step: 18 },
+    data: { values: dots },
+    mark: { type: "circle", opacity: 1, tooltip: true },
+    encoding: {
+      x: { field: "column", type: "nominal", sort: null, title: titles.column, axis: { labelAngle: -60 } },
+      y: { field: "row", type: "nominal", sort: null, title: titles.row },
+      size: {
+        field: "size",
+        type: "quantitative",
+        title: titles.size,
+        scale: { domain: [0, 1], range: [0, 220] },
+        legend: { format: "%", values: [0.25, 0.5, 1], symbolFillColor: "#8a8a8a" },
+      },
+      color: {
+        field: "color",
+        type: "quantitative",
+        title: titles.color,
+        scale: { scheme: "viridis" },
+        legend: { gradientLength: 70 },
+      },
+    },
+  };
+}

@@ -1,0 +1,130 @@
+/** Every point is drawn, into an image inside the specification; axes and legend stay as text and lines. */
+import { encode } from "fast-png";
+import type { FigureSpec } from "../protocol/figure";
+import { extentOf, type Box } from "../protocol/geometry";
+import { categoryColor, MISSING_COLOR, RAMP, rampIndex, rampRange, toRgb, type Rgb } from "../protocol/palette";
+
+const LONG_SIDE = 400;
+const PIXELS_PER_UNIT = 3;
+const MAX_LEGEND_ENTRIES = 60;
+
+export type Colouring =
+  { title: string; values: ArrayLike<number> } | { title: string; codes: ArrayLike<number>; categories: string[] };
+
+interface Points {
+  x: ArrayLike<number>;
+  y: ArrayLike<number>;
+}
+
+function drawPoints(
+  { x, y }: Points,
+  box: Box,
+  width: number,
+  height: number,
+  flip: boolean,
+  colorOf: (i: number) => Rgb,
+): string {
+  const pixels = new Uint8Array(4 * width * height);
+  const radius = Math.max(0.7, Math.min(9, 0.42 * Math.sqrt((width * height) / x.length) * (flip ? 0.5 : 1)));
+  for (let i = 0; i < x.length; i++) {
+    if (!Number.isFinite(x[i] + y[i])) continue;
+    const px = (width * (x[i] - box[0])) / (box[2] - box[0]) - 0.5;
+    const py = (height * (flip ? box[3] - y[i] : y[i] - box[1])) / (box[3] - box[1]) - 0.5;
+    const color = colorOf(i);
+    for (let row = Math.max(0, Math.ceil(py - radius)); row <= Math.min(height - 1, py + radius); row++) {
+      for (let column = Math.max(0, Math.ceil(px - radius)); column <= Math.min(width - 1, px + radius); column++) {
+        if ((row - py) ** 2 + (column - px) ** 2 > radius * radius + 0.02) continue;
+        const at = 4 * (row * width + column);
+        for (let channel = 0; channel < 3; channel++) pixels[at + channel] = color[channel];
+        pixels[at + 3] = 255;
+      }
+    }
+  }
+  return `data:image/png;base64,${Buffer.from(encode({ width, height, data: pixels })).toString("base64")}`;
+}
+
+function colorsOf(colouring: Colouring): { colorOf: (i: number) => Rgb; legend: object; keys: (string | number)[] } {
+  const { title } = colouring;
+  const missing = toRgb(MISSING_COLOR);
+  if ("codes" in colouring) {
+    const hexes = colouring.categories.map((_, code) => categoryColor(code));
+    const colors = hexes.map(toRgb);
+    const keys = colouring.categories.slice(0, MAX_LEGEND_ENTRIES);
+    const shown = keys.length < hexes.length ? `${title} (first ${keys.length})` : title;
+    const layout = { symbolOpacity: 1, symbolSize: 90, symbolLimit: 0, columns: Math.ceil(keys.length / 20) };
+    return {
+      colorOf: (i) => colors[colouring.codes[i]] ?? missing,
+      legend: { type: "nominal", title: shown, scale: { domain: keys, range: hexes }, legend: layout },
+      keys,
+    };
+  }
+  const range = rampRange(colouring.values);
+  const colors = RAMP.map(toRgb);
+  return {
+    colorOf: (i) => colors[rampIndex(colouring.values[i], range)] ?? missing,
+    legend: {
+      type: "quantitative",
+      title,
+      scale: { domain: range, scheme: "viridis" },
+      legend: { gradientLength: 140, titleOrient: "right" },
+    },
+    keys: range,
+  };
+}
+
+function pointMap(points: Points, colouring: Colouring, titles: [x: string, y: string], yUp: boolean): FigureSpec {
+  const [x0, y0, x1, y1] = extentOf(points.x, points.y) ?? [0, 0, 1, 1];
+  const longest = Math.max(x1 - x0, y1 - y0) || 1;
+  const [padX, padY] = [x1 - x0, y1 - y0].map((side) => Math.max(0.02 * longest, (0.25 * longest - side) / 2));
+  const box: Box = [x0 - padX, y0 - padY, x1 + padX, y1 + padY];
+  const [width, height] = [box[2] - box[0], box[3] - box[1]].map((side) =>
+    Math.round((LONG_SIDE * side) / (1.04 * longest)),
+  );
+  const { colorOf, legend, keys } = colorsOf(colouring);
+  const url = drawPoints(points, box, PIXELS_PER_UNIT * width, PIXELS_PER_UNIT * height, yUp, colorOf);
+  const axis = { grid: false, tickCount: 5 };
+  const scale = { nice: false, zero: false };
+  return {
+    width,
+    height,
+    layer: [
+      {
+        data: { values: [{ url, x0: box[0], y0: box[1], x1: box[2], y1: box[3] }] },
+        mark: { type: "image", aspect: false, aria: false },
+        encoding: {
+          url: { field: "url" },
+          x: {
+            field: "x0",
+            type: "quantitative",
+            title: titles[0],
+            axis,
+            scale: { ...scale, domain: [box[0], box[2]] },
+          },
+          x2: { field: "x1" },
+          y: {
+            field: "y0",
+            type: "quantitative",
+            title: titles[1],
+            axis,
+            scale: { ...scale, domain: [box[1], box[3]], reverse: !yUp },
+          },
+          y2: { field: "y1" },
+        },
+      },
+      // Invisible marks, there to give the image a legend.
+      {
+        data: { values: keys.map((key) => ({ key })) },
+        mark: { type: "circle", opacity: 0 },
+        encoding: { color: { field: "key", ...legend } },
+      },
+    ],
+  };
+}
+
+export function tissueMap(points: Points, colouring: Colouring): FigureSpec {
+  return pointMap(points, colouring, ["x (µm)", "y (µm)"], false);
+}
+
+export function umapPlot(points: Points, colouring: Colouring): FigureSpec {
+  return pointMap(points, colouring, ["UMAP 1", "UMAP 2"], true);
+}

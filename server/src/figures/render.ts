@@ -1,0 +1,38 @@
+import { readFile } from "node:fs/promises";
+import { initWasm, Resvg } from "@resvg/resvg-wasm";
+import { loader, parse, View, type Loader } from "vega";
+import { expressionInterpreter } from "vega-interpreter";
+import { compile } from "vega-lite";
+import { figureTheme, type FigureSpec, type ImageFormat } from "../protocol/figure";
+import { distFile } from "../support/assets";
+import { lazy } from "../support/lazy";
+
+/** Three times the size on screen: about 300 dots per inch. */
+const PNG_ZOOM = 3;
+
+const font = lazy(async () => {
+  await initWasm(await readFile(distFile("resvg.wasm")));
+  return readFile(distFile("DejaVuSans.ttf"));
+});
+
+/** A result folder can come from anyone, so its figures may embed images but fetch nothing. */
+const embeddedOnly: Loader = {
+  ...loader(),
+  load: (address) => Promise.reject(new Error(`A figure may not load ${address}.`)),
+  sanitize: (address) => Promise.resolve({ href: address.startsWith("data:image/png;base64,") ? address : "" }),
+};
+
+export async function renderFigure(spec: FigureSpec, format: ImageFormat): Promise<Uint8Array> {
+  const config = figureTheme("#111111", "#ffffff", "Helvetica, Arial, 'DejaVu Sans', sans-serif");
+  const runtime = parse(compile(spec, { config }).spec, undefined, { ast: true });
+  const view = new View(runtime, { renderer: "none", expr: expressionInterpreter, loader: embeddedOnly });
+  const svg = await view.toSVG().finally(() => view.finalize());
+  if (format === "svg") return Buffer.from(svg);
+  const fontBuffers = [await font()];
+  const image = new Resvg(svg, { fitTo: { mode: "zoom", value: PNG_ZOOM }, font: { fontBuffers } });
+  try {
+    return image.render().asPng();
+  } finally {
+    image.free();
+  }
+}

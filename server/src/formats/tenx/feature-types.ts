@@ -1,0 +1,41 @@
+import type { Feature, FeatureType } from "../../model/features";
+import { canonicalName } from "../text/delimited";
+
+/** HDF5 and MEX spell types in words, Zarr and the transcript table in snake case; all compare in canonical form. */
+const BY_STORED_TYPE = new Map<string, FeatureType>([
+  ["gene_expression", "gene"],
+  ["gene", "gene"],
+  ["predesigned_gene", "gene"],
+  ["custom_gene", "gene"],
+  ["protein_expression", "protein"],
+  ["protein", "protein"],
+  ["antibody_capture", "protein"],
+  ["negative_control_probe", "negative_control_probe"],
+  ["negative_control_codeword", "negative_control_codeword"],
+  ["blank_codeword", "unassigned_codeword"],
+  ["unassigned_codeword", "unassigned_codeword"],
+  ["deprecated_codeword", "deprecated_codeword"],
+  ["genomic_control", "genomic_control"],
+  ["genomic_control_probe", "genomic_control"],
+]);
+
+const BY_PREFIX: [RegExp, FeatureType][] = [
+  [/^(NegControlProbe|antisense)_/i, "negative_control_probe"],
+  [/^NegControlCodeword_/i, "negative_control_codeword"],
+  [/^(BLANK|UnassignedCodeword)_/i, "unassigned_codeword"],
+  [/^DeprecatedCodeword_/i, "deprecated_codeword"],
+  [/^Intergenic_Region_/i, "genomic_control"],
+];
+
+/** The scale at which the instrument stores protein intensities, for formats that do not record it. */
+export const DEFAULT_PROTEIN_SCALE = 10;
+
+export function knownFeatureType(stored: string): FeatureType | undefined {
+  return BY_STORED_TYPE.get(canonicalName(stored));
+}
+
+/** The stored type decides. The name's prefix is consulted only when there is none. */
+export function toFeature(id: string, name: string, storedType = ""): Feature {
+  const byName = (): FeatureType => BY_PREFIX.find(([prefix]) => prefix.test(name))?.[1] ?? "gene";
+  return { id, name, type: storedType === "" ? byName() : (knownFeatureType(storedType) ?? "other") };
+}

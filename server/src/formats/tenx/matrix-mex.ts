@@ -1,0 +1,151 @@
+/** 10x's Matrix Market folder: matrix.mtx, features.tsv and barcodes.tsv, each optionally gzipped. */
+import { basename } from "node:path";
+import type { Feature } from "../../model/features";
+import type { Entries, Matrix } from "../../model/matrix";
+import { counted } from "../../protocol/text";
+import { FileError, reading } from "../../support/errors";
+import { filesBelow, stampOf } from "../../support/files";
+import { lazy } from "../../support/lazy";
+import { checkedIds } from "../tables/cell-columns";
+import { readText, textPieces } from "../text/decode";
+import { canonicalName, splitLine } from "../text/delimited";
+import { BLOCK_ENTRIES, blockFinisher, checkShape } from "./entries";
+import { DEFAULT_PROTEIN_SCALE, knownFeatureType, toFeature } from "./feature-types";
+
+const MAX_LINE_CHARACTERS = 1_000_000;
+const HEADER_WORDS = ["barcode", "barcodes", "cell_id", "id", "gene_id", "feature_id", "x", "v1"];
+
+/** The rows of a list without a header, whose length the matrix states. A header that someone added is dropped. */
+async function readList(path: string, expected: number, noun: string): Promise<string[][]> {
+  const lines = (await readText(path)).split("\n").filter((line) => /[^\s,;"]/.test(line) && !line.startsWith("#"));
+  const last = lines.at(-1) ?? "";
+  const delimiter = ["\t", ";", ",", "|"].find((candidate) => last.includes(candidate));
+  const rows = lines.map((line) =>
+    delimiter || line.includes('"') ? splitLine(line, delimiter ?? "\t") : [line.trim()],
+  );
+  if (rows.length === expected + 1 && HEADER_WORDS.includes(canonicalName(rows[0][0]))) rows.shift();
+  // A title is told from a row by having a single field.
+  while (rows.length > expected && delimiter && rows[0].filter(Boolean).length === 1) rows.shift();
+  if (rows.length === expected) return rows;
+  const reason = `it lists ${counted(rows.length, noun)} where the matrix has ${counted(expected, noun)}`;
+  throw new FileError(path, reason, "Remove any added lines, or copy the folder again.");
+}
+
+async function readFeatures(path: string, expected: number): Promise<Feature[]> {
+  const rows = await readList(path, expected, "feature");
+  if (rows.some(([, , type]) => type) && !rows.some(([, , type = ""]) => knownFeatureType(type))) {
+    throw new FileError(path, "its third column holds no feature type", "The columns must be id, name and type.");
+  }
+  return rows.map(([id, name, type]) => toFeature(id, name || id, type));
+}
+
+/** Calls `visit` with the three numbers on each line that is no comment, until it returns false. */
+async function eachTriple(path: string, visit: (a: number, b: number, c: number) => boolean): Promise<void> {
+  let [rest, line] = ["", 0];
+  const numbers = new Float64Array(3);
+  const parse = (text: string): boolean => {
+    for (let from = 0, end = text.indexOf("\n"); end >= 0; from = end + 1, end = text.indexOf("\n", from)) {
+      line++;
+      // Nearly every line is three whole numbers, which this reads without making strings.
+      let [count, value, digits] = [0, 0, 0];
+      for (let at = from; at <= end && count < 4; at++) {
+        const code = text.charCodeAt(at);
+        if (code >= 48 && code <= 57) {
+          value = value * 10 + code - 48;
+          digits++;
+        } else if (code > 32) count = 4;
+        else if (digits > 0) {
+          numbers[count++] = value;
+          value = digits = 0;
+        }
+      }
+      if (count !== 3) {
+        const content = text.slice(from, end).trim();
+        if (/^%%MatrixMarket.*(array|pattern|complex|symmetric)/i.test(content)) {
+          throw new FileError(path, "it is not a general coordinate matrix", "Write it as a sparse matrix of counts.");
+        }
+        if (content === "" || content.startsWith("%")) continue;
+        const fields = content.split(/\s+/).map(Number);
+        if (fields.length !== 3 || !Number.isInteger(fields[0]) || !Number.isInteger(fields[1]) || isNaN(fields[2])) {
+          throw new FileError(path, `line ${line} is not three numbers: ${JSON.stringify(content.slice(0, 60))}`);
+        }
+        numbers.set(fields);
+      }
+      if (!visit(numbers[0], numbers[1], numbers[2])) return false;
+    }
+    return true;
+  };
+  await reading(path, "a Matrix Market file", async () => {
+    for await (const piece of textPieces(path)) {
+      const text = rest + piece;
+      if (!parse(text)) return;
+      rest = text.slice(text.lastIndexOf("\n") + 1);
+      if (rest.length > MAX_LINE_CHARACTERS) throw new FileError(path, `line ${line + 1} never ends`);
+    }
+    parse(`${rest}\n`);
+  });
+}
+
+/** `paths` are the files among which to look; `shownPath` is their folder or archive. */
+export async function openMexMatrix(shownPath: string, paths: string[]): Promise<Matrix> {
+  const [matrixPath, featuresPath, barcodesPath] = ["matrix.mtx", "features.tsv", "barcodes.tsv"].map((name) => {
+    const names = name === "features.tsv" ? [name, "genes.tsv"] : [name];
+    const found = paths.find((path) => names.includes(basename(path).toLowerCase().replace(/\.gz$/, "")));
+    if (!found) throw new FileError(shownPath, `it lacks ${name}.gz`);
+    return found;
+  });
+  let size: number[] = [];
+  await eachTriple(matrixPath, (...first) => {
+    size = first;
+    return false;
+  });
+  if (size.length === 0) throw new FileError(matrixPath, "it is empty");
+  const [featureCount, cellCount, entryCount] = size;
+  checkShape(matrixPath, cellCount, featureCount);
+  const features = await readFeatures(featuresPath, featureCount);
+  const finish = blockFinisher(matrixPath, features, cellCount, DEFAULT_PROTEIN_SCALE);
+
+  async function scan(visit: (entries: Entries) => void): Promise<void> {
+    const [cells, rows] = [new Int32Array(BLOCK_ENTRIES), new Int32Array(BLOCK_ENTRIES)];
+    const values = new Float32Array(BLOCK_ENTRIES);
+    let [seen, held] = [-1, 0];
+    const flush = (): void => {
+      visit(
+        finish({ cells: cells.subarray(0, held), features: rows.subarray(0, held), values: values.subarray(0, held) }),
+      );
+      held = 0;
+    };
+    await eachTriple(matrixPath, (feature, cell, value) => {
+      if (++seen === 0) return true;
+      rows[held] = Math.min(feature - 1, featureCount);
+      cells[held] = Math.min(cell - 1, cellCount);
+      values[held] = value;
+      if (seen <= entryCount && ++held === BLOCK_ENTRIES) flush();
+      return seen <= entryCount;
+    });
+    if (seen !== entryCount) {
+      const found = seen > entryCount ? "more" : String(seen);
+      throw new FileError(matrixPath, `its first line promises ${counted(entryCount, "value")} and it holds ${found}`);
+    }
+    flush();
+  }
+
+  return {
+    stamp: (await Promise.all([matrixPath, featuresPath, barcodesPath].map(stampOf))).join(),
+    features,
+    cellCount,
+    entryCount,
+    orderedByCell: false,
+    cellIds: lazy(async () =>
+      checkedIds(
+        barcodesPath,
+        (await readList(barcodesPath, cellCount, "cell")).map(([id]) => id),
+      ),
+    ),
+    scan,
+  };
+}
+
+export async function openMexFolder(folder: string, shownPath = folder): Promise<Matrix> {
+  return openMexMatrix(shownPath, await reading(shownPath, "a folder", () => filesBelow(folder)));
+}

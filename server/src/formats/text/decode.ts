@@ -1,0 +1,84 @@
+/** The one place where users' text files become strings: gzip, byte-order marks, encodings and line ends. */
+import { createReadStream } from "node:fs";
+import { pipeline, type Readable } from "node:stream";
+import { createGunzip } from "node:zlib";
+import { formatBytes } from "../../protocol/text";
+import { errorCode, FileError, reading } from "../../support/errors";
+import { readStart } from "../../support/files";
+
+const MAX_WHOLE_TEXT_BYTES = 256e6;
+const RESAVE = 'Save it as UTF-8 (in Excel, "CSV UTF-8").';
+
+/** Decided by content: files named .gz are sometimes plain, and the reverse. */
+export async function isGzipped(path: string): Promise<boolean> {
+  const [first, second] = await readStart(path, 2);
+  return first === 0x1f && second === 0x8b;
+}
+
+/** The file's bytes, unzipped if need be. Fails at the end of a truncated gzip. */
+export async function openBytes(path: string): Promise<Readable> {
+  const gzipped = await isGzipped(path);
+  const file = createReadStream(path, { highWaterMark: 1 << 18 });
+  return gzipped ? pipeline(file, createGunzip({ chunkSize: 1 << 18 }), () => undefined) : file;
+}
+
+function encodingOf(path: string, start: Buffer): string {
+  const zeros = [0, 1, 2, 3].map((i) => start[i] === 0);
+  if ((zeros[0] && zeros[1]) || (zeros[2] && zeros[3])) {
+    throw new FileError(path, "it is UTF-32 or binary data where text was expected", RESAVE);
+  }
+  if ((start[0] === 0xff && start[1] === 0xfe) || zeros[1]) return "utf-16le";
+  return (start[0] === 0xfe && start[1] === 0xff) || zeros[0] ? "utf-16be" : "utf-8";
+}
+
+/**
+ * A legacy code page cannot be told from its bytes. The signs ° ± ² ³ µ, which are all that instruments write beyond
+ * ASCII, mean the same in the Western ones; any other such byte is refused rather than guessed.
+ */
+function decodeLegacy(path: string, bytes: Buffer, firstLine: number): string {
+  const text = bytes.toString("latin1");
+  const doubtful = text.search(/[\x80-\xaf\xb4\xb6-\xff]/);
+  if (doubtful < 0) return text;
+  const line = firstLine + text.slice(0, doubtful).split("\n").length - 1;
+  throw new FileError(path, `line ${line} has a character in an old code page, not UTF-8`, RESAVE);
+}
+
+/** The text in pieces, with every line ended by "\n". */
+export async function* textPieces(path: string): AsyncGenerator<string> {
+  let decoder: TextDecoder | undefined;
+  let isLegacy = false;
+  let line = 1;
+  let heldReturn = false;
+  for await (const bytes of (await openBytes(path)) as AsyncIterable<Buffer>) {
+    decoder ??= new TextDecoder(encodingOf(path, bytes), { fatal: true });
+    let text = "";
+    try {
+      if (!isLegacy) text = decoder.decode(bytes, { stream: true });
+    } catch (error) {
+      if (errorCode(error) !== "ERR_ENCODING_INVALID_ENCODED_DATA" || decoder.encoding !== "utf-8") throw error;
+      isLegacy = true;
+    }
+    if (isLegacy) text = decodeLegacy(path, bytes, line);
+    if (heldReturn && text.startsWith("\n")) text = text.slice(1);
+    heldReturn = text.endsWith("\r");
+    // Stray byte-order marks come from joined files, and Ctrl-Z from DOS tools.
+    // eslint-disable-next-line no-control-regex
+    text = text.replace(/\r\n?/g, "\n").replace(/[\ufeff\x1a]/g, "");
+    for (let at = text.indexOf("\n"); at >= 0; at = text.indexOf("\n", at + 1)) line++;
+    yield text;
+  }
+  if (!isLegacy) decoder?.decode();
+}
+
+export function readText(path: string): Promise<string> {
+  return reading(path, "text", async () => {
+    let text = "";
+    for await (const piece of textPieces(path)) {
+      text += piece;
+      if (text.length > MAX_WHOLE_TEXT_BYTES) {
+        throw new FileError(path, `it passes the limit of ${formatBytes(MAX_WHOLE_TEXT_BYTES)} for this kind of file`);
+      }
+    }
+    return text;
+  });
+}

@@ -1,0 +1,47 @@
+import { FileError, reading } from "../../support/errors";
+import { readText } from "./decode";
+
+const MAX_DEPTH = 100;
+
+function isTooDeep(text: string): boolean {
+  let [depth, inString] = [0, false];
+  for (let i = 0; i < text.length; i++) {
+    const character = text[i];
+    if (character === '"') inString = !inString;
+    else if (inString) i += character === "\\" ? 1 : 0;
+    else if (character === "]" || character === "}") depth--;
+    else if ((character === "[" || character === "{") && ++depth > MAX_DEPTH) return true;
+  }
+  return false;
+}
+
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === "object" && value !== null && !Array.isArray(value);
+}
+
+/** Python writes NaN and Infinity bare, which JSON does not allow; they are read as null. */
+export function parseLenientJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return JSON.parse(text.replace(/"(?:[^"\\]|\\.)*"|NaN|-?Infinity/g, (word) => (word[0] === '"' ? word : "null")));
+  }
+}
+
+export function readJsonObject(path: string): Promise<Record<string, unknown>> {
+  return reading(path, "JSON", async () => {
+    const text = await readText(path);
+    if (isTooDeep(text)) throw new FileError(path, `it nests deeper than the limit of ${MAX_DEPTH} levels`);
+    const value = parseLenientJson(text);
+    if (!isRecord(value)) throw new FileError(path, "it does not hold a JSON object");
+    return value;
+  });
+}
+
+/** The value at a path of keys, in any letter case; undefined if a step is missing. */
+export function dig(value: unknown, ...keys: string[]): unknown {
+  return keys.reduce<unknown>((parent, key) => {
+    if (!isRecord(parent)) return undefined;
+    return parent[key] ?? Object.entries(parent).find(([name]) => name.trim().toLowerCase() === key)?.[1];
+  }, value);
+}

@@ -1,0 +1,34 @@
+/** The entry point of a job's process: it takes one order, does it and exits. */
+import { openDataset } from "../formats/open-dataset";
+import { inspectDataset } from "../ops/inspect";
+import type { JobProgress } from "../protocol/analysis";
+import { messageOf, UserError } from "../support/errors";
+import type { JobMessage, JobOrder } from "./job";
+import { runAnalysis } from "./run-analysis";
+import { runSimulationJob } from "./run-simulation";
+
+function send(message: JobMessage, then?: () => void): void {
+  // Giving a callback also keeps a closed channel from raising an error.
+  process.send?.(message, () => then?.());
+}
+
+async function carryOut(order: JobOrder): Promise<unknown> {
+  const onProgress = (progress: JobProgress): void => send({ type: "progress", ...progress });
+  if (order.kind === "analysis") return (await runAnalysis(order.job, onProgress)).folder;
+  if (order.kind === "simulation") return runSimulationJob(order.job, onProgress);
+  return inspectDataset(await openDataset(order.job.input));
+}
+
+// With the server gone, nobody is waiting. Exiting this way removes the scratch folders.
+process.once("disconnect", () => process.exit(1));
+
+process.once("message", (order: JobOrder) => {
+  carryOut(order).then(
+    (outcome) => send({ type: "done", outcome }, () => process.exit(0)),
+    (error: unknown) => {
+      const isUserError = error instanceof UserError;
+      if (!isUserError) console.error(error);
+      send({ type: "failed", message: messageOf(error), isUserError }, () => process.exit(1));
+    },
+  );
+});

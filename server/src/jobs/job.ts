@@ -1,0 +1,19 @@
+/** What the server and a job's process say to each other. */
+import type { JobProgress } from "../protocol/analysis";
+import type { RunInfo } from "../protocol/requests";
+import type { AnalysisJob } from "./run-analysis";
+import type { SimulationJob } from "./run-simulation";
+
+export interface Jobs {
+  /** These two answer with their folder. */
+  analysis: { job: AnalysisJob; outcome: string };
+  simulation: { job: SimulationJob; outcome: string };
+  inspection: { job: { input: string }; outcome: RunInfo };
+}
+
+export type JobOrder = { [Kind in keyof Jobs]: { kind: Kind; job: Jobs[Kind]["job"] } }[keyof Jobs];
+
+export type JobMessage =
+  | ({ type: "progress" } & JobProgress)
+  | { type: "done"; outcome: unknown }
+  | { type: "failed"; message: string; isUserError: boolean };

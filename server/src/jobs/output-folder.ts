@@ -1,0 +1,72 @@
+/** Where output may go. Nothing is written into an instrument's folder, and nothing that exists is destroyed. */
+import { constants, existsSync } from "node:fs";
+import { access, readdir, rename, rmdir } from "node:fs/promises";
+import { dirname, join } from "node:path";
+import { UserError } from "../support/errors";
+import { isInside, realPath, statIfPresent } from "../support/files";
+import { publishFolder } from "../support/staging";
+import { readOwnResult } from "./result-record";
+
+/** The run that holds `path`: one of `runs`, or any folder with an experiment.xenium. */
+export function enclosingRun(path: string, runs: string[]): string | undefined {
+  const real = realPath(path);
+  for (let folder = real; folder !== dirname(folder); folder = dirname(folder)) {
+    if (existsSync(join(folder, "experiment.xenium"))) return folder;
+  }
+  return runs.find((run) => isInside(real, realPath(run)));
+}
+
+export function refuseInsideRun(path: string, runs: string[]): void {
+  const run = enclosingRun(path, runs);
+  if (run)
+    throw new UserError(
+      `${path} is inside the run ${run}, and Stroma never writes into a run. Choose a place outside it.`,
+    );
+}
+
+/** Whether the path, or the nearest folder above it that exists, can be written to. */
+export async function isWritable(path: string): Promise<boolean> {
+  if (!existsSync(path) && dirname(path) !== path) return isWritable(dirname(path));
+  const permitted = await access(path, constants.W_OK).then(
+    () => true,
+    () => false,
+  );
+  return permitted && (await statIfPresent(path))?.isDirectory() === true;
+}
+
+/** Refuses, before any work is done, a folder that the output could not or must not take the place of. */
+export async function checkOutputFolder(folder: string, runs: string[]): Promise<"free" | "empty" | "result"> {
+  const stats = await statIfPresent(folder);
+  const isEmpty = stats?.isDirectory() && (await readdir(folder)).length === 0;
+  const isResult = stats && !isEmpty && (await readOwnResult(folder).catch(() => undefined)) !== undefined;
+  if (stats && !isEmpty && !isResult)
+    throw new UserError(`${folder} exists and holds other things. Choose a new or empty folder.`);
+  refuseInsideRun(folder, runs);
+  if (!(await isWritable(dirname(folder))))
+    throw new UserError(`${folder} cannot be made, since ${dirname(folder)} is not a writable folder. Choose another.`);
+  return isResult ? "result" : isEmpty ? "empty" : "free";
+}
+
+/** `path`, or the first of `path-2`, `path-3`, … that is free. */
+export function freePath(path: string, isTaken: (candidate: string) => boolean = existsSync): string {
+  let candidate = path;
+  for (let number = 2; isTaken(candidate); number++) candidate = `${path}-${number}`;
+  return candidate;
+}
+
+/** Fills the folder out of sight and puts it in place. An earlier result there is kept beside it; returns where. */
+export async function publishOutput(
+  folder: string,
+  runs: string[],
+  fill: (staging: string) => Promise<void>,
+): Promise<string | undefined> {
+  return publishFolder(folder, async (staging) => {
+    await fill(staging);
+    const state = await checkOutputFolder(folder, runs);
+    if (state === "empty") await rmdir(folder);
+    if (state !== "result") return undefined;
+    const aside = freePath(`${folder}-previous`);
+    await rename(folder, aside);
+    return aside;
+  });
+}

@@ -1,0 +1,54 @@
+import { describeAnalysis } from "../analyses/parameters";
+import { ANALYSES } from "../analyses/registry";
+import type { JobControls } from "../jobs/queue";
+import type { Method, ParamsOf, ResultOf } from "../protocol/requests";
+import { exportFigure } from "../workspace/export";
+import type { JobService } from "../workspace/job-service";
+import { preview } from "../workspace/previews";
+import { overviewReport, resultReport } from "../workspace/reports";
+import { exportTable, tablePage } from "../workspace/tables";
+import { treeChildren } from "../workspace/tree";
+import {
+  openView,
+  viewCell,
+  viewChoices,
+  viewEmbedding,
+  viewLayer,
+  viewOutlines,
+  viewTranscripts,
+} from "../workspace/view";
+import type { Workspace } from "../workspace/workspace";
+
+export type Handlers = {
+  [M in Method]: (params: ParamsOf<M>, controls: Required<JobControls>) => Promise<ResultOf<M>>;
+};
+
+export function createHandlers(workspace: Workspace, jobs: JobService): Handlers {
+  const done = (): null => null;
+  return {
+    "stroma/tree": ({ parent }) => treeChildren(workspace, parent),
+    "stroma/preview": ({ node }) => preview(workspace, node),
+    "stroma/refresh": () => workspace.rescan(true).then(done),
+    "stroma/report": async ({ run, result }) =>
+      result ? resultReport(result, run) : overviewReport(await workspace.open(run)),
+    "stroma/info": ({ run }) => jobs.info(run),
+    "stroma/table/page": ({ table, ...page }, { signal }) => tablePage(workspace, table, page, signal),
+    "stroma/table/export": ({ table, sort, path }) => exportTable(workspace, table, sort, path).then(done),
+    "stroma/figure/export": ({ spec, format, path }) => exportFigure(spec, format, path, []).then(done),
+    "stroma/view/open": async ({ run }) => openView(await workspace.open(run)),
+    "stroma/view/choices": async ({ run }) => {
+      const [opened] = await Promise.all([workspace.open(run), workspace.settled()]);
+      return viewChoices(opened, workspace.resultsOf(opened.dataset.path));
+    },
+    "stroma/view/layer": async ({ run, layer }) => viewLayer(await workspace.open(run), layer),
+    "stroma/view/embedding": async ({ run, embedding }) => viewEmbedding(await workspace.open(run), embedding),
+    "stroma/view/outlines": async ({ run, of, box }) => viewOutlines(await workspace.open(run), of, box),
+    "stroma/view/transcripts": async (params, { signal }) =>
+      viewTranscripts(await workspace.open(params.run), params, signal),
+    "stroma/view/cell": async ({ run, cell }) => viewCell(await workspace.open(run), cell),
+    "stroma/analyses": () => Promise.resolve(ANALYSES.map(describeAnalysis)),
+    "stroma/analysis/plan": (request) => jobs.plan(request),
+    "stroma/analysis/run": (request, controls) => jobs.run(request, controls),
+    "stroma/demo": ({ parents }, controls) => jobs.demo(parents, controls),
+  };
+}

@@ -1,0 +1,86 @@
+/** The server's entry point: it connects the protocol to the workspace. */
+import { fileURLToPath } from "node:url";
+import {
+  createConnection,
+  DidChangeWatchedFilesNotification,
+  LSPErrorCodes,
+  ResponseError,
+  type CancellationToken,
+  type WorkDoneProgressReporter,
+  type WorkspaceFolder,
+} from "vscode-languageserver/node";
+import { database } from "../formats/tables/duckdb";
+import { DID_CHANGE, USER_ERROR, type ServerOptions } from "../protocol/requests";
+import { VERSION } from "../support/assets";
+import { messageOf, UserError } from "../support/errors";
+import { JobService } from "../workspace/job-service";
+import { Workspace } from "../workspace/workspace";
+import { createHandlers, type Handlers } from "./handlers";
+
+const connection = createConnection();
+
+function localPaths(folders?: WorkspaceFolder[] | null): string[] {
+  return (folders ?? []).filter(({ uri }) => uri.startsWith("file:")).map(({ uri }) => fileURLToPath(uri));
+}
+
+async function answer(
+  handler: Handlers[keyof Handlers],
+  params: { workDoneToken?: string },
+  token: CancellationToken,
+): Promise<unknown> {
+  const abort = new AbortController();
+  const listener = token.onCancellationRequested(() => abort.abort());
+  const progress: WorkDoneProgressReporter = connection.window.attachWorkDoneProgress(params.workDoneToken);
+  progress.begin("Stroma", 0);
+  try {
+    return await handler(params as never, {
+      signal: abort.signal,
+      onProgress: ({ fraction, stage }) => progress.report(Math.floor(100 * fraction), stage),
+    });
+  } catch (error) {
+    if (abort.signal.aborted) return new ResponseError(LSPErrorCodes.RequestCancelled, "Cancelled.");
+    if (error instanceof UserError) return new ResponseError(USER_ERROR, error.message);
+    connection.console.error((error instanceof Error && error.stack) || messageOf(error));
+    return new ResponseError(LSPErrorCodes.RequestFailed, messageOf(error));
+  } finally {
+    listener.dispose();
+    progress.done();
+  }
+}
+
+connection.onInitialize(({ workspaceFolders, initializationOptions, capabilities }) => {
+  const options = (initializationOptions ?? {}) as ServerOptions;
+  const workspace = new Workspace(
+    localPaths(workspaceFolders),
+    options,
+    (change) => void connection.sendNotification(DID_CHANGE, change),
+  );
+  const handlers = createHandlers(workspace, new JobService(workspace, (line) => connection.console.info(line)));
+  for (const [method, handler] of Object.entries(handlers)) {
+    connection.onRequest(method, (params: object | undefined, token) => answer(handler, params ?? {}, token));
+  }
+
+  connection.onDidChangeWatchedFiles(({ changes }) => {
+    if (changes.some(({ uri }) => !/\/(\.git|node_modules|\.stroma-partial-[^/]*)(\/|$)/.test(uri)))
+      workspace.noticeChange();
+  });
+  connection.onInitialized(() => {
+    connection.console.info(`Server ${process.pid} started: Stroma ${VERSION}, Node ${process.versions.node}`);
+    if (capabilities.workspace?.didChangeWatchedFiles?.dynamicRegistration) {
+      void connection.client.register(DidChangeWatchedFilesNotification.type, { watchers: [{ globPattern: "**/*" }] });
+    }
+    if (capabilities.workspace?.workspaceFolders) {
+      connection.workspace.onDidChangeWorkspaceFolders(() => {
+        void connection.workspace.getWorkspaceFolders().then((folders) => workspace.setRoots(localPaths(folders)));
+      });
+    }
+    // Started now, DuckDB is ready by the time the user clicks. A failure is reported by the first query.
+    database().catch(() => undefined);
+  });
+  return {
+    capabilities: { workspace: { workspaceFolders: { supported: true, changeNotifications: true } } },
+    serverInfo: { name: "stroma", version: VERSION },
+  };
+});
+
+connection.listen();

@@ -1,0 +1,15 @@
+/** A rectangle on the slide, in µm, with y downwards. */
+export type Box = [xMin: number, yMin: number, xMax: number, yMax: number];
+
+/** The box around the points that have a position, or undefined if none has. */
+export function extentOf(x: ArrayLike<number>, y: ArrayLike<number>): Box | undefined {
+  let [xMin, yMin, xMax, yMax] = [Infinity, Infinity, -Infinity, -Infinity];
+  for (let i = 0; i < x.length; i++) {
+    if (!Number.isFinite(x[i] + y[i])) continue;
+    if (x[i] < xMin) xMin = x[i];
+    if (x[i] > xMax) xMax = x[i];
+    if (y[i] < yMin) yMin = y[i];
+    if (y[i] > yMax) yMax = y[i];
+  }
+  return xMin <= xMax ? [xMin, yMin, xMax, yMax] : undefined;
+}

@@ -1,0 +1,47 @@
+/** Messages between the client and a panel. */
+import type { JobProgress } from "./analysis";
+import type { FigureSpec, ImageFormat } from "./figure";
+import type { DidChange, Method, StartAnalysis, TableRef, TableSort, Target } from "./requests";
+
+/** The requests that the client passes on for a panel. None of them writes anything. */
+export const PANEL_METHODS = [
+  "stroma/report",
+  "stroma/info",
+  "stroma/table/page",
+  "stroma/view/open",
+  "stroma/view/choices",
+  "stroma/view/layer",
+  "stroma/view/embedding",
+  "stroma/view/outlines",
+  "stroma/view/transcripts",
+  "stroma/view/cell",
+  "stroma/analyses",
+  "stroma/analysis/plan",
+] as const satisfies Method[];
+
+export type PanelMethod = (typeof PANEL_METHODS)[number];
+
+export type FromPanel =
+  | { type: "ready" }
+  | { type: "request"; id: number; method: PanelMethod; params: object }
+  | { type: "cancel"; id: number }
+  | { type: "open"; target: Target }
+  | { type: "saveFigure"; name: string; spec: FigureSpec; format: ImageFormat }
+  | { type: "saveTable"; name: string; table: TableRef; sort?: TableSort }
+  | { type: "copy"; text: string }
+  | { type: "startJob"; job: StartAnalysis; title: string }
+  | { type: "cancelJob" };
+
+export type ToPanel =
+  /** `isNew` is false when the tab comes back and its own saved state should win. */
+  | { type: "show"; target: Target; isNew: boolean }
+  | { type: "response"; id: number; result?: unknown; bytes?: Uint8Array; error?: string }
+  | ({ type: "didChange" } & DidChange)
+  | ({ type: "jobProgress" } & JobProgress)
+  | { type: "jobEnded"; message: string; failed: boolean };
+
+/** What a panel stores with the editor, which gives it back after a reload. */
+export interface PanelState<View = unknown> {
+  target: Target;
+  view?: View;
+}

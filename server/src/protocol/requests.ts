@@ -1,0 +1,148 @@
+/** Every `stroma/*` message, declared once for both sides. Paths are the server's own. docs/protocol.md lists them. */
+import type { AnalysisDescription, ParameterValues } from "./analysis";
+import type { Figure, FigureSpec, ImageFormat } from "./figure";
+import type { Box } from "./geometry";
+import type { Layer, OpenedView, OutlinesInView, TranscriptsInView, ViewChoices, XyBlock } from "./view";
+
+export type Fact = [label: string, value: string];
+
+export type TableRef = { run: string; part: string } | { result: string; table: string };
+
+/** What a tab shows. It is all that a tab needs in order to come back after a reload. */
+export type Target =
+  | { panel: "viewer"; run: string; layer?: string; embedding?: string }
+  | { panel: "report"; run: string; result?: string }
+  | { panel: "table"; table: TableRef; title: string }
+  | { panel: "form"; run: string; analysis: string; parameters?: ParameterValues; seed?: number };
+
+export type NodeRef =
+  | { kind: "run" | "parts" | "results"; run: string }
+  | { kind: "link"; run: string; to: "viewer" | "report" }
+  | { kind: "part"; run: string; part: string }
+  | { kind: "features"; run: string; featureKind: "gene" | "protein" | "control" }
+  | { kind: "feature"; run: string; feature: string }
+  | { kind: "result"; run: string; result: string }
+  | { kind: "resultTable"; run: string; result: string; table: string }
+  | { kind: "problem"; run: string; message: string };
+
+export interface TreeNode {
+  ref: NodeRef;
+  label: string;
+  description?: string;
+  /** A VS Code codicon. */
+  icon: string;
+  hasChildren: boolean;
+  /** What a click opens. */
+  opens?: Target;
+}
+
+/** A run's overview, or a result. */
+export interface Report {
+  title: string;
+  subtitle: string;
+  simulated: boolean;
+  highlights: Fact[];
+  warnings: string[];
+  notes: string[];
+  actions: { label: string; opens: Target }[];
+  figures: Figure[];
+  tables: { title: string; description: string; ref: TableRef }[];
+  sections: { title: string; facts: Fact[] }[];
+  command?: string;
+}
+
+/** The output of `stroma info --json`. */
+export interface RunInfo {
+  kind: string;
+  name: string;
+  path: string;
+  simulated: boolean;
+  cells: number;
+  features: { gene: number; protein: number; control: number };
+  geneCounts: number;
+  transcripts: number | null;
+  problems: string[];
+  /** For each part that could be read: the file used, and how many cells, outlines, rows or entries it has. */
+  parts: Record<string, { file: string; count: number }>;
+  /** Large text twins that were not read through. */
+  unchecked: string[];
+}
+
+export interface TableSort {
+  column: string;
+  descending: boolean;
+}
+
+export interface TablePage {
+  columns: { name: string; isNumeric: boolean }[];
+  rowCount: number;
+  /** Text, so that long ids keep every digit. */
+  rows: (string | null)[][];
+}
+
+export interface StartAnalysis {
+  run: string;
+  analysis: string;
+  parameters: ParameterValues;
+  /** Like the parameters, it may be given as text. */
+  seed?: number | string;
+  /** The result folder's name; by default, the date and time. */
+  name?: string;
+  /** Progress is reported under this token. */
+  workDoneToken?: string;
+}
+
+interface Request<Params, Result> {
+  params: Params;
+  result: Result;
+}
+
+export interface Requests {
+  /** The children of a node, or the runs. */
+  "stroma/tree": Request<{ parent?: NodeRef }, TreeNode[]>;
+  "stroma/preview": Request<{ node: NodeRef }, { title: string; facts: Fact[]; warnings: string[] }>;
+  /** Looks through the workspace again and forgets what has been read. */
+  "stroma/refresh": Request<object, null>;
+  "stroma/report": Request<{ run: string; result?: string }, Report>;
+  "stroma/info": Request<{ run: string }, RunInfo>;
+  "stroma/table/page": Request<{ table: TableRef; offset: number; limit: number; sort?: TableSort }, TablePage>;
+  "stroma/table/export": Request<{ table: TableRef; sort?: TableSort; path: string }, null>;
+  "stroma/figure/export": Request<{ spec: FigureSpec; format: ImageFormat; path: string }, null>;
+  "stroma/view/open": Request<{ run: string }, OpenedView>;
+  "stroma/view/choices": Request<{ run: string }, ViewChoices>;
+  "stroma/view/layer": Request<{ run: string; layer: string }, Layer>;
+  "stroma/view/embedding": Request<{ run: string; embedding: string }, { block: XyBlock }>;
+  "stroma/view/outlines": Request<{ run: string; of: "cells" | "nuclei"; box: Box }, OutlinesInView>;
+  "stroma/view/transcripts": Request<{ run: string; names: string[]; box: Box; minQuality: number }, TranscriptsInView>;
+  "stroma/view/cell": Request<{ run: string; cell: number }, { id: string; facts: Fact[] }>;
+  "stroma/analyses": Request<object, AnalysisDescription[]>;
+  /** Checks a request without running it. */
+  "stroma/analysis/plan": Request<StartAnalysis, { runName: string; folder: string; command: string }>;
+  /** Answers when the job ends. Cancelling the request stops the job. */
+  "stroma/analysis/run": Request<StartAnalysis, { run: string; result: string }>;
+  /** Writes a simulated run into the first of `parents` that can take one, unless it is there already. */
+  "stroma/demo": Request<{ parents: string[]; workDoneToken?: string }, { run: string }>;
+}
+
+export type Method = keyof Requests;
+export type ParamsOf<M extends Method> = Requests[M]["params"];
+export type ResultOf<M extends Method> = Requests[M]["result"];
+
+/** Server to client: runs or results have appeared, changed or gone. */
+export const DID_CHANGE = "stroma/didChange";
+
+export interface DidChange {
+  /** All the workspace's runs. The client leaves it out when it tells its panels of a new server. */
+  runs?: string[];
+  /** The runs whose own files changed. */
+  changedRuns: string[];
+}
+
+/** The client's `initializationOptions`. */
+export interface ServerOptions {
+  resultsFolder?: string;
+  threads?: number;
+}
+
+/** The error code of a request that failed through the user's input; its message is fit to show. */
+export const USER_ERROR = 1;

@@ -1,0 +1,67 @@
+/** What the spatial view asks for. A cell is its index in the positions that `stroma/view/open` gives. */
+import type { Block } from "./blocks";
+import type { Box } from "./geometry";
+
+export type XyBlock = Block<{ x: Float32Array; y: Float32Array }>;
+
+export interface OpenedView {
+  /** The run's own path, if it was opened by one of its files. */
+  run: string;
+  name: string;
+  simulated: boolean;
+  cellCount: number;
+  /** Null if nothing has a position. */
+  extent: Box | null;
+  /** Centroids in µm; NaN for a cell without one. */
+  block: XyBlock;
+}
+
+export interface Choice {
+  id: string;
+  title: string;
+  /** Where it comes from, such as a result's name. */
+  group: string;
+}
+
+export interface ViewChoices {
+  /** Most telling first. A layer's id is `column:NAME`, `onboard:ID`, `result:ID:FOLDER` or a feature's id. */
+  layers: Choice[];
+  embeddings: Choice[];
+  features: FeatureChoice[];
+  hasCellOutlines: boolean;
+  hasNucleusOutlines: boolean;
+  hasTranscripts: boolean;
+  problems: string[];
+}
+
+export interface FeatureChoice {
+  /** `gene:NAME`, `protein:NAME` or `control:NAME`. */
+  id: string;
+  name: string;
+  kind: "gene" | "protein" | "control";
+  /** Whether the matrix has it, so that cells can be coloured by it. */
+  inMatrix: boolean;
+}
+
+export interface Layer {
+  title: string;
+  /** Present if `values` are indices into it. */
+  categories?: string[];
+  /** Says so if the layer's cell ids are not the run's. */
+  warning?: string;
+  /** NaN for a cell without a value. */
+  block: Block<{ values: Float32Array }>;
+}
+
+export interface OutlinesInView {
+  /** Too many to send: zoom in. */
+  tooMany: boolean;
+  /** Outline `p` has the vertices `starts[p]` up to `starts[p + 1]`, and belongs to `cells[p]`, or to none if −1. */
+  block: Block<{ starts: Int32Array; xy: Float32Array; cells: Int32Array }>;
+}
+
+export interface TranscriptsInView {
+  /** How many are in the box. The block holds a uniform sample if that is more than it has. */
+  total: number;
+  block: Block<{ x: Float32Array; y: Float32Array; name: Int32Array }>;
+}

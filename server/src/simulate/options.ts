@@ -1,0 +1,23 @@
+import { z } from "zod";
+import { MIN_GENES } from "./biology";
+
+export const simulationOptions = z.strictObject({
+  cells: z.int().min(10).max(5_000_000).default(20_000).describe("How many cells to simulate."),
+  genes: z.int().min(MIN_GENES).max(20_000).default(300).describe("How many genes the panel has."),
+  transcriptsPerCell: z
+    .number()
+    .min(1)
+    .max(5000)
+    .default(120)
+    .describe("The mean number of transcripts that a cell makes."),
+  proteins: z.boolean().default(true).describe("Measure ten proteins as well."),
+  allFormats: z.boolean().default(false).describe("Also write the CSV, MEX and Zarr twins of every part."),
+  seed: z
+    .int()
+    .min(0)
+    .max(2 ** 32 - 1)
+    .default(0)
+    .describe("The same seed gives the same run."),
+});
+
+export type SimulationOptions = z.output<typeof simulationOptions>;

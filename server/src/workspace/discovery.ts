@@ -1,0 +1,65 @@
+/** Finds runs and results by the names in each folder. No data file is opened. */
+import type { Dirent } from "node:fs";
+import { readdir, realpath } from "node:fs/promises";
+import { basename, join } from "node:path";
+import { firstMemberNames, isTarName } from "../formats/archive/tar";
+import { isRunMember, looksLikeRun } from "../formats/xenium/layout";
+import { RESULT_FILE } from "../jobs/result-record";
+import { statIfPresent } from "../support/files";
+
+export const MAX_DEPTH = 8;
+export const MAX_FOLDERS = 50_000;
+const PARALLEL_READS = 64;
+const NEVER_HOLDS_RUNS = /^(\..*|node_modules|__pycache__|site-packages|.*\.zarr)$/i;
+const NAMED_LIKE_A_RUN = /xenium|^output-|[_-]outs\./i;
+
+export interface Discovered {
+  runs: string[];
+  results: string[];
+  /** The search stopped at `MAX_FOLDERS`. */
+  truncated: boolean;
+}
+
+async function isRunArchive(path: string): Promise<boolean> {
+  if (NAMED_LIKE_A_RUN.test(basename(path))) return true;
+  const members = (await firstMemberNames(path).catch(() => [])).flatMap((name) => name.split("/"));
+  return members.some((name) => isRunMember(name) && name !== "analysis");
+}
+
+/** Searches level by level, so that a huge workspace still shows the runs near its top. */
+export async function discover(roots: string[]): Promise<Discovered> {
+  const found: Discovered = { runs: [], results: [], truncated: false };
+  const visited = new Set<string>();
+
+  async function visit(folder: string): Promise<string[]> {
+    const entries: Dirent[] = await readdir(folder, { withFileTypes: true }).catch(() => []);
+    const names = entries.map(({ name }) => name);
+    const isRun = looksLikeRun(names);
+    if (isRun) found.runs.push(folder);
+    if (names.includes(RESULT_FILE)) found.results.push(folder);
+    const below: string[] = [];
+    for (const entry of entries) {
+      const path = join(folder, entry.name);
+      if (NEVER_HOLDS_RUNS.test(entry.name) || (isRun && isRunMember(entry.name))) continue;
+      if (entry.isDirectory() || (entry.isSymbolicLink() && (await statIfPresent(path))?.isDirectory()))
+        below.push(path);
+      else if (isTarName(path) && !isRunMember(entry.name) && (await isRunArchive(path))) found.runs.push(path);
+    }
+    return below;
+  }
+
+  let level = roots;
+  for (let depth = 0; depth <= MAX_DEPTH && level.length > 0; depth++) {
+    const next: string[][] = [];
+    for (let first = 0; first < level.length; first += PARALLEL_READS) {
+      if (visited.size >= MAX_FOLDERS) return { ...found, truncated: true };
+      const batch = level.slice(first, first + PARALLEL_READS);
+      // Links can loop, or lead to one folder twice.
+      const reals = await Promise.all(batch.map((folder) => realpath(folder).catch(() => folder)));
+      const fresh = batch.filter((_, i) => !visited.has(reals[i]) && visited.add(reals[i]));
+      next.push(...(await Promise.all(fresh.map(visit))));
+    }
+    level = next.flat();
+  }
+  return found;
+}

@@ -1,0 +1,128 @@
+/** The content of the overview tab and of a result's tab. */
+import { basename } from "node:path";
+import { cellHistograms, cellMaps, type CellMeasures } from "../analyses/cell-figures";
+import { describeParameters } from "../analyses/parameters";
+import { ANALYSES } from "../analyses/registry";
+import { median } from "../compute/statistics";
+import { labelled } from "../figures/labelled";
+import { readFigures, readResult, type ResultRecord } from "../jobs/result-record";
+import { PART_NAMES, PART_TITLES, problemsOf } from "../model/dataset";
+import { matrixTotals } from "../model/matrix";
+import type { Part } from "../model/part";
+import type { Fact, Report } from "../protocol/requests";
+import { counted, formatNumber, sentenceCase } from "../protocol/text";
+import { statIfPresent } from "../support/files";
+import { resultChoiceId } from "./layers";
+import type { OpenRun } from "./open-run";
+import { sizeFacts } from "./previews";
+
+export async function overviewReport(run: OpenRun): Promise<Report> {
+  const { dataset } = run;
+  const [manifest, metrics, highlights] = await Promise.all([
+    dataset.manifest.get(),
+    dataset.metrics.get(),
+    sizeFacts(dataset),
+  ]);
+  const [counts, area, nucleus_area] = await Promise.all(
+    ["transcript_counts", "cell_area", "nucleus_area"].map((name) => run.column(name)),
+  );
+  // The cell table has these ready. Only without it is the matrix read through.
+  const totals = counts ? undefined : await dataset.matrix.optional(matrixTotals);
+  const measures: CellMeasures = {
+    counts: counts ?? totals?.geneCounts,
+    genes: totals?.genesDetected,
+    area,
+    nucleus_area,
+  };
+  if (measures.counts?.length) highlights.push(["Median transcripts per cell", formatNumber(median(measures.counts))]);
+
+  const simulated = manifest?.simulated ?? false;
+  const figures = [...cellMaps(await run.cells(), { counts, area }), ...cellHistograms(measures)];
+  const has = (part: Part<unknown>): boolean => part.sources.length > part.problems.length;
+  const metricFacts = [...(metrics ?? [])].map(([name, value]): Fact => [
+    sentenceCase(name),
+    typeof value === "number" ? formatNumber(value) : value,
+  ]);
+  return {
+    title: dataset.name,
+    subtitle: dataset.path,
+    simulated,
+    highlights,
+    warnings: problemsOf(dataset).map(({ message }) => message),
+    notes: [],
+    actions: [
+      { label: "Open spatial view", opens: { panel: "viewer", run: dataset.path } },
+      ...ANALYSES.filter(({ needs }) => needs.some((part) => has(dataset[part]))).map(({ id, title }) => ({
+        label: `${title}…`,
+        opens: { panel: "form" as const, run: dataset.path, analysis: id },
+      })),
+    ],
+    figures: figures.map((figure) => labelled(figure, simulated)),
+    tables: PART_NAMES.filter((part) => has(dataset[part])).map((part) => ({
+      title: PART_TITLES[part],
+      description:
+        part === "matrix"
+          ? "Each feature with its total."
+          : dataset[part].sources.map(({ path }) => basename(path)).join(", "),
+      ref: { run: dataset.path, part },
+    })),
+    sections: [
+      { title: "Run", facts: manifest?.facts ?? [] },
+      { title: "Instrument metrics", facts: metricFacts },
+    ],
+  };
+}
+
+function recordSections(record: ResultRecord, folder: string): Report["sections"] {
+  const analysis = ANALYSES.find(({ id }) => id === record.analysis);
+  const described = analysis ? describeParameters(analysis.parameters) : {};
+  const parameters = Object.entries(record.parameters).map(([name, value]): Fact => [
+    described[name]?.title ?? name,
+    String(value),
+  ]);
+  const origin: Fact[] = [
+    ["Folder", folder],
+    ["Run", record.input.path],
+    ["Made", new Date(record.createdAt).toLocaleString("en-GB", { dateStyle: "long", timeStyle: "long" })],
+    ["Stroma", record.stromaVersion],
+    ["Time", `${formatNumber(record.timings.total ?? NaN)} s on ${counted(record.threads, "core")}`],
+    ...record.input.fingerprints.map(({ file, sha256 }): Fact => [file, `SHA-256 ${sha256}`]),
+  ];
+  return [
+    { title: "Parameters", facts: [...parameters, ["Seed", String(record.seed)]] },
+    { title: "Origin", facts: origin },
+  ];
+}
+
+/** `run` is where the result's run is now; empty if the workspace does not have it. */
+export async function resultReport(folder: string, run: string): Promise<Report> {
+  const record = await readResult(folder);
+  const { analysis, parameters, seed, layers, embeddings, input } = record;
+  run ||= input.path;
+  const actions: Report["actions"] = [];
+  if (await statIfPresent(run)) {
+    const [layer, embedding] = [layers, embeddings].map(([first]) => first && resultChoiceId(folder, first.id));
+    if (layer) actions.push({ label: "Show on the tissue", opens: { panel: "viewer", run, layer, embedding } });
+    actions.push({
+      label: "Run again with other settings…",
+      opens: { panel: "form", run, analysis, parameters, seed },
+    });
+  }
+  return {
+    title: `${record.title}: ${input.name}`,
+    subtitle: basename(folder),
+    simulated: input.simulated,
+    highlights: record.highlights,
+    warnings: record.warnings,
+    notes: record.notes,
+    actions,
+    figures: await readFigures(folder, record),
+    tables: record.tables.map(({ id, title, description }) => ({
+      title,
+      description,
+      ref: { result: folder, table: id },
+    })),
+    sections: recordSections(record, folder),
+    command: record.command,
+  };
+}

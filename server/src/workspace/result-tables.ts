@@ -1,0 +1,26 @@
+import { join } from "node:path";
+import { cellColumns } from "../formats/tables/cell-columns";
+import { Table } from "../formats/tables/table";
+import { unguardText } from "../formats/text/write-csv";
+import { readResult } from "../jobs/result-record";
+import type { CellColumns } from "../model/dataset";
+import { UserError } from "../support/errors";
+
+/** Columns that stay text even where every value looks like a number. */
+const TEXT_COLUMNS = ["cell_id", "gene", "feature", "feature_id", "group", "filter_reason"];
+
+export async function resultTablePath(result: string, id: string): Promise<string> {
+  const entry = (await readResult(result)).tables.find((table) => table.id === id);
+  if (!entry) throw new UserError(`${result} has no table "${id}".`);
+  return join(result, entry.file);
+}
+
+export async function openResultTable(result: string, id: string): Promise<Table> {
+  return Table.open(await resultTablePath(result, id), { required: [], text: TEXT_COLUMNS, numeric: [] });
+}
+
+export async function openResultCells(result: string, id: string): Promise<{ table: Table } & CellColumns> {
+  const table = await openResultTable(result, id);
+  const columns = cellColumns(table, "cell_id");
+  return { ...columns, table, ids: async () => (await columns.ids()).map(unguardText) };
+}

@@ -1,0 +1,36 @@
+import { join, resolve } from "node:path";
+import { readOwnResult, RESULT_FILE, type ResultRecord } from "../jobs/result-record";
+import { messageOf } from "../support/errors";
+import { realPath, stampOf } from "../support/files";
+
+export const RESULTS_FOLDER = "stroma-results";
+
+export type ResultEntry = { folder: string; stamp: string } & (
+  | { record: ResultRecord; /** Where its run may be, likeliest first. */ runPaths: string[] }
+  | { record?: undefined; problem: string }
+);
+
+async function readEntry(folder: string, stamp: string): Promise<ResultEntry | undefined> {
+  try {
+    const record = await readOwnResult(folder);
+    const runPaths = record
+      ? [resolve(realPath(folder), record.input.relativePath), record.input.path].map(realPath)
+      : [];
+    return record && { folder, stamp, record, runPaths };
+  } catch (error) {
+    // Elsewhere, a result.json that cannot be read is probably not ours.
+    return folder.includes(RESULTS_FOLDER) ? { folder, stamp, problem: messageOf(error) } : undefined;
+  }
+}
+
+/** Newest first. Folders whose `result.json` is unchanged since `known` are not read again. */
+export async function indexResults(folders: string[], known: ResultEntry[]): Promise<ResultEntry[]> {
+  const byStamp = new Map(known.map((entry) => [entry.stamp, entry]));
+  const entries: ResultEntry[] = [];
+  for (const folder of folders) {
+    const stamp = await stampOf(join(folder, RESULT_FILE)).catch(() => undefined);
+    const entry = stamp && (byStamp.get(stamp) ?? (await readEntry(folder, stamp)));
+    if (entry) entries.push(entry);
+  }
+  return entries.sort((a, b) => (b.record?.createdAt ?? "").localeCompare(a.record?.createdAt ?? ""));
+}

@@ -1,0 +1,203 @@
+/** The nodes of the Xenium Runs view. */
+import { basename, dirname } from "node:path";
+import { isTarName } from "../formats/archive/tar";
+import { runNameOf } from "../formats/open-dataset";
+import { readResult } from "../jobs/result-record";
+import { PART_NAMES, PART_TITLES, problemsOf, type Dataset, type DatasetParts } from "../model/dataset";
+import { CONTROL_TYPES, type ControlType } from "../model/features";
+import type { Part } from "../model/part";
+import type { NodeRef, TreeNode } from "../protocol/requests";
+import { counted, formatNumber, naturalOrder } from "../protocol/text";
+import { UserError } from "../support/errors";
+import { MAX_FOLDERS } from "./discovery";
+import { listFeatures } from "./features";
+import { manifestOf } from "./previews";
+import type { ResultEntry } from "./results-index";
+import type { Workspace } from "./workspace";
+
+const PART_ICONS: Record<keyof DatasetParts, string> = {
+  matrix: "table",
+  cells: "circle-large",
+  cellOutlines: "circle-large-outline",
+  nucleusOutlines: "circle-outline",
+  transcripts: "sparkle",
+  annotations: "type-hierarchy-sub",
+  panel: "list-unordered",
+  metrics: "dashboard",
+  manifest: "info",
+};
+
+const KIND_TITLES = { gene: "Genes", protein: "Proteins", control: "Controls" } as const;
+
+function problemNode(run: string, label: string, message: string): TreeNode {
+  return { ref: { kind: "problem", run, message }, label, description: message, icon: "warning", hasChildren: false };
+}
+
+async function runNodes(workspace: Workspace): Promise<TreeNode[]> {
+  const names = workspace.runs.map(runNameOf);
+  const nodes = await Promise.all(
+    workspace.runs.map(async (run, i): Promise<TreeNode> => {
+      const manifest = await manifestOf(run);
+      const remarks = [
+        names[i - 1] === names[i] || names[i + 1] === names[i] ? `in ${basename(dirname(run))}` : undefined,
+        manifest?.simulated ? "simulated" : undefined,
+        manifest?.cellCount === undefined ? undefined : counted(manifest.cellCount, "cell"),
+      ];
+      const description = remarks.filter((remark) => remark !== undefined).join(" · ");
+      const icon = isTarName(run) ? "file-zip" : "symbol-structure";
+      return { ref: { kind: "run", run }, label: names[i], description, icon, hasChildren: true };
+    }),
+  );
+  if (workspace.strayResults().length > 0) {
+    nodes.push({ ref: { kind: "results", run: "" }, label: "Other results", icon: "graph", hasChildren: true });
+  }
+  if (workspace.truncated) {
+    nodes.push(
+      problemNode(
+        "",
+        "Search stopped",
+        `Only the first ${formatNumber(MAX_FOLDERS)} folders were searched. Open a folder closer to the runs.`,
+      ),
+    );
+  }
+  return nodes;
+}
+
+async function runChildren(workspace: Workspace, run: string): Promise<TreeNode[]> {
+  const { dataset } = await workspace.peek(run);
+  const features = await listFeatures(dataset);
+  const kinds = (["gene", "protein", "control"] as const).flatMap((featureKind): TreeNode[] => {
+    const count = features.filter(({ kind }) => kind === featureKind).length;
+    const node = {
+      label: KIND_TITLES[featureKind],
+      description: formatNumber(count),
+      icon: "symbol-enum",
+      hasChildren: true,
+    };
+    return count > 0 ? [{ ref: { kind: "features", run, featureKind }, ...node }] : [];
+  });
+  const resultCount = workspace.resultsOf(run).length;
+  const leaf = (kind: "viewer" | "report", label: string, icon: string): TreeNode => ({
+    ref: { kind: "link", run, to: kind },
+    label,
+    icon,
+    hasChildren: false,
+    opens: { panel: kind, run },
+  });
+  return [
+    leaf("report", "Overview", "dashboard"),
+    leaf("viewer", "Spatial view", "map"),
+    { ref: { kind: "parts", run }, label: "Parts", icon: "files", hasChildren: true },
+    ...kinds,
+    {
+      ref: { kind: "results", run },
+      label: "Results",
+      description: resultCount > 0 ? String(resultCount) : "none yet",
+      icon: "graph",
+      hasChildren: resultCount > 0,
+    },
+  ];
+}
+
+async function partNodes(dataset: Dataset, run: string): Promise<TreeNode[]> {
+  const nodes: TreeNode[] = [];
+  for (const name of PART_NAMES) {
+    const part: Part<unknown> = dataset[name];
+    // Opening a binary file reads only its index. Large text files wait until they are needed.
+    const opened = await Promise.all(
+      part.sources.map(async (source) => source.isText || (await part.withCopy(source, () => true))),
+    );
+    const file = part.sources.find((source, i) => opened[i] && !part.problems.some(({ path }) => path === source.path));
+    if (!file) continue;
+    const label = PART_TITLES[name];
+    const opens = { panel: "table", table: { run, part: name }, title: `${label}: ${dataset.name}` } as const;
+    nodes.push({
+      ref: { kind: "part", run, part: name },
+      label,
+      description: basename(file.path),
+      icon: PART_ICONS[name],
+      hasChildren: false,
+      opens,
+    });
+  }
+  if (dataset.imagePaths.length > 0) {
+    nodes.push({
+      ref: { kind: "part", run, part: "images" },
+      label: "Images",
+      description: counted(dataset.imagePaths.length, "file"),
+      icon: "file-media",
+      hasChildren: false,
+    });
+  }
+  return [
+    ...nodes,
+    ...problemsOf(dataset).map(({ path, reason, message }) => ({
+      ...problemNode(run, basename(path), message),
+      description: reason,
+    })),
+  ];
+}
+
+async function featureNodes(dataset: Dataset, run: string, featureKind: string): Promise<TreeNode[]> {
+  const features = (await listFeatures(dataset)).filter(({ kind }) => kind === featureKind);
+  return features
+    .sort((a, b) => naturalOrder(a.name, b.name))
+    .map(({ id, name, kind, feature }) => ({
+      ref: { kind: "feature", run, feature: id },
+      label: name,
+      description: kind === "control" ? CONTROL_TYPES[feature.type as ControlType] : undefined,
+      icon: "symbol-enum-member",
+      hasChildren: false,
+      opens: { panel: "viewer", run, layer: id },
+    }));
+}
+
+function resultNode(run: string, entry: ResultEntry): TreeNode {
+  const { folder, record } = entry;
+  if (!record) return problemNode(run, basename(folder), entry.problem);
+  const [label, value] = record.highlights[0] ?? [];
+  return {
+    ref: { kind: "result", run, result: folder },
+    label: `${record.analysis} ${basename(folder)}`,
+    description: run === "" ? record.input.name : label && `${value} ${label.toLowerCase()}`,
+    icon: "graph-scatter",
+    hasChildren: record.tables.length > 0,
+    opens: { panel: "report", run, result: folder },
+  };
+}
+
+async function childrenOf(workspace: Workspace, parent: NodeRef): Promise<TreeNode[]> {
+  const { run } = parent;
+  switch (parent.kind) {
+    case "run":
+      return runChildren(workspace, run);
+    case "parts":
+      return partNodes((await workspace.peek(run)).dataset, run);
+    case "features":
+      return featureNodes((await workspace.peek(run)).dataset, run, parent.featureKind);
+    case "results":
+      return (run === "" ? workspace.strayResults() : workspace.resultsOf(run)).map((entry) => resultNode(run, entry));
+    case "result":
+      return (await readResult(parent.result)).tables.map(({ id, title, rows }) => ({
+        ref: { kind: "resultTable", run, result: parent.result, table: id },
+        label: title,
+        description: counted(rows, "row"),
+        icon: "table",
+        hasChildren: false,
+        opens: { panel: "table", table: { result: parent.result, table: id }, title },
+      }));
+    default:
+      return [];
+  }
+}
+
+export async function treeChildren(workspace: Workspace, parent?: NodeRef): Promise<TreeNode[]> {
+  await workspace.settled();
+  if (!parent) return runNodes(workspace);
+  try {
+    return await childrenOf(workspace, parent);
+  } catch (error) {
+    if (error instanceof UserError) return [problemNode(parent.run, "Cannot be read", error.message)];
+    throw error;
+  }
+}

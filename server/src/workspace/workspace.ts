@@ -1,0 +1,143 @@
+import { homedir } from "node:os";
+import { isAbsolute, join } from "node:path";
+import { openDataset, runNameOf, runPathOf } from "../formats/open-dataset";
+import { enclosingRun, isWritable } from "../jobs/output-folder";
+import type { DidChange, ServerOptions } from "../protocol/requests";
+import { naturalOrder } from "../protocol/text";
+import { isInside, realPath } from "../support/files";
+import { Recent } from "../support/lazy";
+import { discover } from "./discovery";
+import { OpenRun, runStamp } from "./open-run";
+import { indexResults, RESULTS_FOLDER, type ResultEntry } from "./results-index";
+
+const MAX_OPEN_RUNS = 4;
+const SETTLE_MS = 300;
+/** Network file systems send no change events, so the workspace is also polled, for at most 2% of the time. */
+const POLL = { leastMs: 10_000, timesScan: 50 };
+
+/** The runs and results under the workspace's folders, kept in step with the disk. */
+export class Workspace {
+  runs: string[] = [];
+  results: ResultEntry[] = [];
+  truncated = false;
+  private realRuns = new Map<string, string>();
+  private readonly opened = new Recent<OpenRun>(MAX_OPEN_RUNS);
+  /** The state of each run's files when it was first read. */
+  private readonly stamps = new Map<string, string>();
+  private scanning: Promise<void>;
+  private timer?: NodeJS.Timeout;
+  private dueAt = Infinity;
+
+  constructor(
+    private roots: string[],
+    readonly options: ServerOptions,
+    private readonly onChange: (change: DidChange) => void,
+  ) {
+    this.scanning = this.scan(false);
+  }
+
+  /** Resolves once the scan under way, if any, has ended. */
+  settled(): Promise<void> {
+    return this.scanning;
+  }
+
+  setRoots(roots: string[]): Promise<void> {
+    this.roots = roots;
+    return this.rescan();
+  }
+
+  /** `forget` also drops all that has been read, so that files found broken are tried again. */
+  rescan(forget = false): Promise<void> {
+    const scan = (): Promise<void> => this.scan(forget);
+    return (this.scanning = this.scanning.then(scan, scan));
+  }
+
+  /** Gathers a burst of change events into one scan. */
+  noticeChange(): void {
+    this.scanIn(SETTLE_MS);
+  }
+
+  private scanIn(delayMs: number): void {
+    if (Date.now() + delayMs >= this.dueAt) return;
+    this.dueAt = Date.now() + delayMs;
+    clearTimeout(this.timer);
+    this.timer = setTimeout(() => {
+      this.dueAt = Infinity;
+      this.rescan().catch((error: unknown) => console.error(error));
+    }, delayMs).unref();
+  }
+
+  private async scan(forget: boolean): Promise<void> {
+    const startedAt = Date.now();
+    const state = (): string => JSON.stringify([this.runs, this.results.map(({ stamp }) => stamp)]);
+    const before = state();
+    const elsewhere = [this.homeResults(), ...this.roots.map((root) => this.resultsUnder(root))];
+    const [found, outside] = await Promise.all([discover(this.roots), discover(elsewhere)]);
+    this.truncated = found.truncated;
+    this.runs = found.runs.sort((a, b) => naturalOrder(runNameOf(a), runNameOf(b)) || naturalOrder(a, b));
+    this.realRuns = new Map(this.runs.map((run) => [realPath(run), run]));
+    this.results = await indexResults([...new Set([...found.results, ...outside.results])], this.results);
+
+    const changedRuns: string[] = [];
+    for (const [run, stamp] of this.stamps) if (forget || stamp !== (await runStamp(run))) changedRuns.push(run);
+    for (const run of changedRuns) {
+      this.stamps.delete(run);
+      this.opened.delete(run);
+    }
+    if (forget || changedRuns.length > 0 || state() !== before) this.onChange({ runs: this.runs, changedRuns });
+    this.scanIn(Math.max(POLL.leastMs, POLL.timesScan * (Date.now() - startedAt)));
+  }
+
+  /** Opens a run for its list of files, without displacing a run whose data are in memory. */
+  async peek(path: string): Promise<OpenRun> {
+    const run = await runPathOf(path);
+    return this.opened.has(run) ? this.open(run) : this.read(run);
+  }
+
+  async open(path: string): Promise<OpenRun> {
+    const run = await runPathOf(path);
+    return this.opened.get(run, () => this.read(run));
+  }
+
+  private async read(run: string): Promise<OpenRun> {
+    if (!this.stamps.has(run)) this.stamps.set(run, await runStamp(run));
+    return new OpenRun(await openDataset(run));
+  }
+
+  /** The workspace's run that a result belongs to. */
+  runOf(entry: ResultEntry): string | undefined {
+    return entry.record && entry.runPaths.map((path) => this.realRuns.get(path)).find((run) => run !== undefined);
+  }
+
+  resultsOf(run: string): ResultEntry[] {
+    const real = realPath(run);
+    const owner = this.realRuns.get(real);
+    return this.results.filter((entry) =>
+      owner ? this.runOf(entry) === owner : entry.record && entry.runPaths.includes(real),
+    );
+  }
+
+  /** The results in the workspace that cannot be read, or whose run is not in it. */
+  strayResults(): ResultEntry[] {
+    return this.results.filter(
+      (entry) => !this.runOf(entry) && this.roots.some((root) => isInside(entry.folder, root)),
+    );
+  }
+
+  private homeResults(): string {
+    const { resultsFolder } = this.options;
+    return resultsFolder && isAbsolute(resultsFolder) ? resultsFolder : join(homedir(), RESULTS_FOLDER);
+  }
+
+  private resultsUnder(root: string): string {
+    const folder = this.options.resultsFolder || RESULTS_FOLDER;
+    return isAbsolute(folder) ? folder : join(root, folder);
+  }
+
+  /** In the run's workspace folder, unless that is itself a run or is read-only; then in the user's home. */
+  async resultsRoot(run: string): Promise<string> {
+    const root = this.roots.find((candidate) => isInside(run, candidate));
+    const folder = root && this.resultsUnder(root);
+    return folder && !enclosingRun(folder, [run]) && (await isWritable(folder)) ? folder : this.homeResults();
+  }
+}

@@ -1,0 +1,159 @@
+/** Drives the real workbench in Chromium, as a user would. */
+import { mkdirSync, readdirSync, readFileSync, existsSync } from "node:fs";
+import { join } from "node:path";
+import { decode } from "fast-png";
+import { chromium } from "playwright-core";
+import { expect } from "vitest";
+import { ensureChromium } from "../../scripts/chromium.mjs";
+import { packageFor, THIS_PLATFORM } from "../../scripts/package.mjs";
+import { startWorkbench } from "../../scripts/workbench.mjs";
+import { scratch } from "../support/fixtures";
+
+const executablePath = process.platform === "win32" ? undefined : ensureChromium();
+export const hasBrowser = executablePath !== undefined;
+if (!hasBrowser && process.env.CI) throw new Error("CI must run the end-to-end tests, and has no Chromium.");
+if (!hasBrowser)
+  console.warn(
+    "Skipping the end-to-end tests: they need Linux or macOS, and Chromium on the PATH or in STROMA_CHROMIUM.",
+  );
+
+const SETTINGS = {
+  "workbench.colorTheme": "Dark Modern",
+  "files.simpleDialog.enable": true,
+  "workbench.tips.enabled": false,
+};
+
+function packagedExtension() {
+  const folder = join(process.env.STROMA_TEST_ROOT, "release");
+  return existsSync(folder) ? join(folder, readdirSync(folder)[0]) : packageFor(THIS_PLATFORM, folder);
+}
+
+export class Editor {
+  static async start(folder) {
+    const editor = new Editor();
+    editor.home = scratch();
+    editor.profile = scratch();
+    const options = { profile: editor.profile, vsix: packagedExtension(), password: "test-only", settings: SETTINGS };
+    editor.workbench = await startWorkbench({ ...options, env: { HOME: editor.home }, graceSeconds: 5 });
+    const args = ["--enable-unsafe-swiftshader", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"];
+    editor.browser = await chromium.launch({ executablePath, args });
+    const page = (editor.page = await editor.browser.newPage({ viewport: { width: 1500, height: 900 } }));
+    page.setDefaultTimeout(60_000);
+    await page.goto(`${editor.workbench.address}/?folder=${encodeURIComponent(folder)}`);
+    await page.locator("input[type=password]").fill(options.password);
+    await page.keyboard.press("Enter");
+    await editor.showRuns();
+    return editor;
+  }
+
+  async stop() {
+    await this.browser.close();
+    this.workbench.stop();
+  }
+
+  async showRuns() {
+    const header = this.page.locator(".pane-header", { hasText: "Xenium Runs" });
+    if ((await header.getAttribute("aria-expanded")) !== "true") await header.click();
+  }
+
+  /** A row of the Xenium Runs view, by its label. */
+  row(label) {
+    const name = typeof label === "string" ? new RegExp(`^${label}$`) : label;
+    const rows = this.page.getByRole("tree", { name: "Xenium Runs" }).getByRole("treeitem");
+    return rows.filter({ has: this.page.locator(".label-name", { hasText: name }) }).first();
+  }
+
+  file(name) {
+    return this.page.getByRole("tree", { name: "Files Explorer" }).getByRole("treeitem", { name, exact: true });
+  }
+
+  async setExpanded(label, expanded) {
+    if ((await this.row(label).getAttribute("aria-expanded")) !== String(expanded)) await this.row(label).click();
+  }
+
+  async rightClick(row, title) {
+    await row.click({ button: "right" });
+    const item = this.page.getByRole("menuitem", { name: title });
+    await item.hover();
+    // A menu ignores clicks in its first moments.
+    await this.page.waitForTimeout(300);
+    await item.click();
+  }
+
+  async pick(text) {
+    await this.page.locator(".quick-input-list .monaco-list-row", { hasText: text }).first().click();
+  }
+
+  async command(title) {
+    await this.page.locator(".part.statusbar").click({ position: { x: 600, y: 10 } });
+    await this.page.keyboard.press("F1");
+    await this.page.locator(".quick-input-box input").fill(`>${title}`);
+    await this.pick(title);
+  }
+
+  async setTheme(name) {
+    await this.command("Preferences: Color Theme");
+    await this.page.getByPlaceholder(/Select Color Theme/).fill(name);
+    await this.pick(name);
+  }
+
+  /** Answers the save dialog, and waits for the file. */
+  async saveAs(path) {
+    const input = this.page.locator(".quick-input-box input");
+    await expect.poll(() => input.inputValue()).toMatch(/\.(csv|svg|png)$/);
+    await input.fill(path);
+    await this.page.waitForTimeout(500);
+    await input.press("Enter");
+    await expect.poll(() => existsSync(path)).toBe(true);
+  }
+
+  /** The page in the tab on top, once it is of the given kind. */
+  async panel(kind) {
+    let found;
+    const isOnTop = async (frame) => {
+      if (frame.name() !== "pending-frame" && frame.name() !== "active-frame") return false;
+      const outer = await frame.parentFrame().frameElement();
+      return (await outer.isVisible()) && (await frame.evaluate(() => document.body.dataset.panel)) === kind;
+    };
+    await expect
+      .poll(
+        async () => {
+          for (const frame of this.page.frames()) if (await isOnTop(frame).catch(() => false)) return (found = frame);
+        },
+        { message: `no ${kind} tab is on top` },
+      )
+      .toBeDefined();
+    return found;
+  }
+
+  /** The share of an element's pixels that have each of the colours, as they are on the screen. */
+  async colorShares(locator, colors) {
+    const { data, channels } = decode(await this.page.screenshot({ clip: await locator.boundingBox() }));
+    const targets = colors.map((hex) => [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16)));
+    const counts = targets.map(() => 0);
+    for (let at = 0; at < data.length; at += channels) {
+      const index = targets.findIndex((rgb) => rgb.every((value, c) => Math.abs(data[at + c] - value) <= 8));
+      if (index >= 0) counts[index]++;
+    }
+    return counts.map((count) => (count * channels) / data.length);
+  }
+
+  /** The ids of the processes that Stroma's own log says it started: "Server" or "Job". */
+  processIds(kind) {
+    const logs = join(this.profile, "data", "logs");
+    const files = readdirSync(logs, { recursive: true })
+      .filter((name) => name.endsWith("Stroma.log"))
+      .sort();
+    const text = files.map((name) => readFileSync(join(logs, name), "utf8")).join("");
+    return [...text.matchAll(new RegExp(`${kind} (\\d+) started`, "g"))].map((match) => Number(match[1]));
+  }
+
+  /** Saves a picture if STROMA_SCREENSHOTS names a folder. */
+  async screenshot(name) {
+    const folder = process.env.STROMA_SCREENSHOTS;
+    if (!folder) return;
+    mkdirSync(folder, { recursive: true });
+    await this.page.waitForTimeout(800);
+    await this.page.screenshot({ path: join(folder, `${name}.png`) });
+  }
+}

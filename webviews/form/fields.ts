@@ -1,0 +1,66 @@
+import type { ParameterSchema, ParameterValue, ParameterValues } from "../../server/src/protocol/analysis";
+import { checkbox, select, textField } from "../shared/controls";
+import { element } from "../shared/dom";
+
+export function field(title: string, help: string, control: HTMLElement): HTMLElement {
+  return element(
+    "div",
+    { class: "field" },
+    element("span", {}, title),
+    control,
+    element("span", { class: "quiet" }, help),
+  );
+}
+
+function control(
+  title: string,
+  schema: ParameterSchema,
+  value: ParameterValue | undefined,
+  set: (value?: ParameterValue) => void,
+): HTMLElement {
+  if (schema.enum)
+    return select(
+      title,
+      schema.enum.map((id) => ({ id, title: id })),
+      String(value),
+      set,
+    );
+  if (schema.type === "boolean") {
+    const box = checkbox("", value === true, set);
+    box.setAttribute("aria-label", title);
+    return box;
+  }
+  // Numbers go to the server as typed, and it says what is wrong with them.
+  return textField(title, String(value ?? ""), String(schema.default ?? ""), (text) => set(text.trim() || undefined));
+}
+
+/** A field for every parameter, which writes into `values`. Those in a group are folded away unless changed. */
+export function parameterFields(
+  properties: Record<string, ParameterSchema>,
+  values: ParameterValues,
+  onChange: () => void,
+): { main: HTMLElement[]; groups: HTMLElement[] } {
+  const main: HTMLElement[] = [];
+  const groups = new Map<string, HTMLDetailsElement>();
+  for (const [name, schema] of Object.entries(properties)) {
+    const { title = name, description = "", group } = schema;
+    const value = values[name] ?? schema.default;
+    const node = field(
+      title,
+      description,
+      control(title, schema, value, (changed) => {
+        values[name] = changed;
+        onChange();
+      }),
+    );
+    if (!group) {
+      main.push(node);
+      continue;
+    }
+    const details = groups.get(group) ?? element("details", {}, element("summary", {}, group));
+    details.open ||= String(value) !== String(schema.default);
+    groups.set(group, details);
+    details.append(node);
+  }
+  return { main, groups: [...groups.values()] };
+}

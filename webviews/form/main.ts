@@ -1,0 +1,114 @@
+/** The form of any analysis, built from its parameter schema. */
+import "../shared/base.css";
+import "./form.css";
+import type { AnalysisDescription, ParameterValues } from "../../server/src/protocol/analysis";
+import type { StartAnalysis, Target } from "../../server/src/protocol/requests";
+import { button, commandBox, textField } from "../shared/controls";
+import { element, fill, notice } from "../shared/dom";
+import { Latest, listen, request, saveView, send, startPanel } from "../shared/host";
+import { field, parameterFields } from "./fields";
+
+interface Entries {
+  parameters: ParameterValues;
+  seed: string;
+  name: string;
+}
+
+const page = document.body.appendChild(element("main"));
+
+function buildForm(analysis: AnalysisDescription, run: string, entries: Entries): void {
+  const heading = element("h1", {}, analysis.title);
+  const messages = element("div");
+  const destination = element("div", { class: "destination" });
+  const bar = element("progress", { max: "1", hidden: "" });
+  const stage = element("span", { class: "quiet stage", role: "status" });
+  const job = (): StartAnalysis => ({
+    run,
+    analysis: analysis.id,
+    parameters: entries.parameters,
+    seed: entries.seed.trim() || undefined,
+    name: entries.name.trim(),
+  });
+  const planning = new Latest((message) => {
+    fill(messages, notice("error", message));
+    fill(destination);
+  });
+
+  /** Has the server check the entries, and calls `then` if they are sound. */
+  const check = (then?: () => void): void => {
+    saveView(entries);
+    void planning.run(async (signal) => {
+      const { runName, folder, command } = await request("stroma/analysis/plan", job(), signal);
+      heading.textContent = `${analysis.title}: ${runName}`;
+      fill(messages);
+      fill(
+        destination,
+        element("p", { class: "quiet" }, `The result goes to ${folder}. The same from the command line:`),
+        commandBox(command),
+      );
+      then?.();
+    });
+  };
+  const setRunning = (isRunning: boolean): void => {
+    inputs.inert = start.hidden = isRunning;
+    cancel.hidden = bar.hidden = !isRunning;
+    bar.value = 0;
+    stage.textContent = isRunning ? "Starting" : "";
+  };
+  const submit = (): void =>
+    check(() => {
+      if (start.hidden) return;
+      setRunning(true);
+      send({ type: "startJob", job: job(), title: heading.textContent });
+    });
+  const start = button("Run", submit, "primary");
+  const cancel = button("Cancel", () => send({ type: "cancelJob" }));
+  const entry = (key: "seed" | "name", title: string, placeholder: string, help: string): HTMLElement =>
+    field(
+      title,
+      help,
+      textField(title, entries[key], placeholder, (text) => {
+        entries[key] = text;
+        check();
+      }),
+    );
+
+  const { main, groups } = parameterFields(analysis.parameters.properties, entries.parameters, () => check());
+  const inputs = element(
+    "div",
+    { class: "inputs" },
+    ...main,
+    entry("name", "Result name", "date and time", "Names the result's folder. An earlier result is never replaced."),
+    entry("seed", "Seed", "0", "The same input, parameters and seed give the same result."),
+    ...groups,
+  );
+  inputs.addEventListener(
+    "keydown",
+    ({ key, target }) => key === "Enter" && target instanceof Element && !target.closest("summary, select") && submit(),
+  );
+  const footer = element("footer", {}, messages, element("div", { class: "row" }, start, cancel, bar, stage));
+  fill(page, heading, element("p", {}, analysis.description), inputs, footer, destination);
+  setRunning(false);
+  check();
+
+  listen("jobProgress", (progress) => {
+    bar.value = progress.fraction;
+    stage.textContent = progress.stage;
+  });
+  listen("jobEnded", ({ message, failed }) => {
+    setRunning(false);
+    fill(messages, notice(failed ? "error" : "note", message));
+  });
+}
+
+async function show(
+  { run, analysis: id, parameters = {}, seed = 0 }: Extract<Target, { panel: "form" }>,
+  saved?: Entries,
+): Promise<void> {
+  const analysis = (await request("stroma/analyses", {})).find((candidate) => candidate.id === id);
+  if (!analysis) throw new Error(`This version of Stroma has no analysis "${id}".`);
+  buildForm(analysis, run, saved ?? { parameters, seed: String(seed), name: "" });
+}
+
+const loading = new Latest((message) => fill(page, notice("error", message)));
+startPanel<"form", Entries>((target, saved) => void loading.run(() => show(target, saved)));

@@ -1,0 +1,90 @@
+/** A run's overview, or any result. */
+import "../shared/base.css";
+import "./report.css";
+import type { Report, Target } from "../../server/src/protocol/requests";
+import { button, commandBox, linkButton } from "../shared/controls";
+import { element, factList, fill, notice, simulatedBadge } from "../shared/dom";
+import { Latest, listen, request, send, startPanel } from "../shared/host";
+import { onThemeChange } from "../shared/theme";
+import { figureCard, type FigureCard } from "./figure";
+
+const page = document.body.appendChild(element("main", {}, element("p", { class: "quiet" }, "Reading…")));
+const loading = new Latest((message) => fill(page, notice("error", message)));
+let shown: Extract<Target, { panel: "report" }> | undefined;
+let cards: FigureCard[] = [];
+
+function tableRow({ title, description, ref }: Report["tables"][number]): HTMLElement {
+  const name = "table" in ref ? ref.table : ref.part;
+  return element(
+    "li",
+    {},
+    linkButton(title, () => send({ type: "open", target: { panel: "table", table: ref, title } }), `Open ${title}`),
+    element("span", { class: "quiet" }, description),
+    linkButton("CSV", () => send({ type: "saveTable", name, table: ref }), `Save ${title} as CSV`),
+  );
+}
+
+function layOut(report: Report, notices: HTMLElement): void {
+  const highlights = report.highlights.map(([label, value]) =>
+    element("li", {}, element("strong", {}, value), element("span", { class: "quiet" }, label)),
+  );
+  const actions = report.actions.map(({ label, opens }, i) =>
+    button(label, () => send({ type: "open", target: opens }), i === 0 ? "primary" : "secondary"),
+  );
+  const sections = report.sections.filter(({ facts }) => facts.length > 0);
+  fill(
+    page,
+    element("header", { class: "row" }, element("h1", {}, report.title), report.simulated && simulatedBadge()),
+    element("div", { class: "quiet" }, report.subtitle),
+    element("ul", { class: "highlights" }, ...highlights),
+    element("div", { class: "row" }, ...actions),
+    notices,
+    element("div", { class: "figures" }, ...cards.map(({ node }) => node)),
+    ...report.notes.map((text) => notice("note", text)),
+    element("h2", {}, "Tables"),
+    element("ul", { class: "tables" }, ...report.tables.map(tableRow)),
+    element(
+      "div",
+      { class: "sections" },
+      ...sections.map(({ title, facts }) => element("section", {}, element("h2", {}, title), factList(facts))),
+    ),
+    report.command !== undefined &&
+      element("section", {}, element("h2", {}, "The same from the command line"), commandBox(report.command)),
+  );
+}
+
+async function showChecks(run: string, notices: HTMLElement, signal: AbortSignal): Promise<void> {
+  const status = notices.appendChild(element("p", { class: "quiet" }, "Checking the files against each other…"));
+  try {
+    const { problems, unchecked } = await request("stroma/info", { run }, signal);
+    const skipped = unchecked.length > 0 ? ` Large text twins were not compared: ${unchecked.join(", ")}.` : "";
+    status.textContent = `${problems.length === 0 ? "✓ The files are readable and agree with each other." : ""}${skipped}`;
+    fill(notices, ...problems.map((text) => notice("warning", text)), status);
+  } catch (error) {
+    status.replaceWith(notice("error", `The files could not be checked. ${(error as Error).message}`));
+  }
+}
+
+function load(): void {
+  void loading.run(async (signal) => {
+    if (!shown) return;
+    const { run, result } = shown;
+    const report = await request("stroma/report", { run, result }, signal);
+    const notices = element("div", { class: "notices" }, ...report.warnings.map((text) => notice("warning", text)));
+    cards = report.figures.map(figureCard);
+    layOut(report, notices);
+    if (!result) void showChecks(run, notices, signal);
+    for (const card of cards) await card.draw();
+    document.body.dataset.drawn = "true";
+  });
+}
+
+onThemeChange(() => cards.forEach((card) => void card.draw()));
+listen("didChange", ({ changedRuns }) => {
+  const hasFailed = page.querySelector(".notice.error") !== null;
+  if (shown && (hasFailed || (!shown.result && changedRuns.includes(shown.run)))) load();
+});
+startPanel<"report", undefined>((target) => {
+  shown = target;
+  load();
+});

@@ -1,0 +1,61 @@
+/** The deck.gl layers. Each takes whole arrays, and uploads them again only when it is built anew. */
+import type { Color, Layer } from "@deck.gl/core";
+import { PathLayer, ScatterplotLayer, SolidPolygonLayer } from "@deck.gl/layers";
+import type { Rings } from "./rings";
+
+export interface DotStyle {
+  /** In the plot's units. */
+  radius: number;
+  minPixels: number;
+  maxPixels?: number;
+  opacity?: number;
+}
+
+export function dotLayer(
+  id: string,
+  xy: Float32Array,
+  colors: Uint8Array,
+  { radius, minPixels, maxPixels = 40, opacity = 1 }: DotStyle,
+): Layer {
+  const attributes = {
+    getPosition: { value: xy, size: 2 },
+    getFillColor: { value: colors, size: 4, normalized: true },
+  };
+  const data = { length: xy.length / 2, attributes };
+  return new ScatterplotLayer({
+    id,
+    data,
+    opacity,
+    radiusUnits: "common",
+    getRadius: radius,
+    radiusMinPixels: minPixels,
+    radiusMaxPixels: maxPixels,
+  });
+}
+
+export function fillLayer(id: string, rings: Rings, colorOf: (cell: number) => Color, opacity: number): Layer {
+  const data = {
+    length: rings.cells.length,
+    startIndices: rings.starts,
+    attributes: { getPolygon: { value: rings.xy, size: 2 } },
+  };
+  const getFillColor = (_: unknown, { index }: { index: number }): Color => colorOf(rings.cells[index]);
+  return new SolidPolygonLayer({ id, data, opacity, positionFormat: "XY", _normalize: false, getFillColor });
+}
+
+export function strokeLayer(id: string, rings: Rings, color: Color): Layer {
+  const data = {
+    length: rings.cells.length,
+    startIndices: rings.starts,
+    attributes: { getPath: { value: rings.xy, size: 2 } },
+  };
+  return new PathLayer({
+    id,
+    data,
+    positionFormat: "XY",
+    _pathType: "open",
+    widthUnits: "pixels",
+    getWidth: 1,
+    getColor: color,
+  });
+}
