@@ -47,14 +47,21 @@ const bundles = [
 async function compileKernel(name) {
   const memory = ["--importMemory", "--noExportMemory", "--sharedMemory", "--maximumMemory", "65536"];
   const options = ["--enable", "simd,threads", "--runtime", "stub", "-O3", "--noAssert", "--use", "abort=", ...memory];
-  const { error, stderr } = await asc.main([`server/kernels/${name}.ts`, "-o", `dist/${name}.wasm`, ...options]);
+  const files = [`server/kernels/${name}.ts`, "-o", `dist/${name}.wasm`];
+  const { error, stderr } = await asc.main([
+    ...files,
+    ...options,
+    "--transform",
+    "./scripts/inline-kernel-helpers.mjs",
+  ]);
   if (error) throw new Error(stderr.toString());
 }
 
 await rm("dist", { recursive: true, force: true });
 await mkdir("dist");
 await Promise.all([
-  compileKernel("nearest"),
+  // The compiler has global state, so kernels take turns.
+  compileKernel("nearest").then(() => compileKernel("umap")),
   copyFile("node_modules/@resvg/resvg-wasm/index_bg.wasm", "dist/resvg.wasm"),
   copyFile("node_modules/dejavu-fonts-ttf/ttf/DejaVuSans.ttf", "dist/DejaVuSans.ttf"),
   Promise.all(bundles.map((options) => esbuild.build({ ...options, metafile: true }))).then(writeNotices),

@@ -4,7 +4,7 @@ export default defineConfig({
   test: {
     include: ["test/**/*.test.ts"],
     globalSetup: "test/support/global-setup.ts",
-    setupFiles: "test/support/own-cache.ts",
+    setupFiles: "test/support/each-file.ts",
     // The analyses use every core, and the workbench draws in software.
     fileParallelism: false,
     testTimeout: 180_000,

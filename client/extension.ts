@@ -12,7 +12,7 @@ async function offerRestart(server: ServerConnection): Promise<void> {
 export function activate(context: vscode.ExtensionContext): void {
   const server = new ServerConnection(context);
   const runsView = new RunsView(server);
-  const panels = new Panels(context.extensionUri, server, runsView);
+  const panels = new Panels(context, server, runsView);
   context.subscriptions.push(
     server,
     runsView,
@@ -22,6 +22,5 @@ export function activate(context: vscode.ExtensionContext): void {
       (change) => change.affectsConfiguration("stroma") && offerRestart(server),
     ),
   );
-  // The Explorer's menu needs the list of runs even while the view is collapsed.
-  void runsView.getChildren();
+  void runsView.introduce(context.workspaceState);
 }

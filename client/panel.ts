@@ -26,6 +26,8 @@ export class Panel {
     /** False for a tab that comes back after a reload. */
     private isNew: boolean,
     private readonly services: PanelServices,
+    /** Only for an editor of a file, whose state VS Code does not bring back after a reload. */
+    private readonly kept?: { get(): unknown; set(view: unknown): Thenable<void> },
   ) {
     const listeners = [
       tab.webview.onDidReceiveMessage((message: FromPanel) => {
@@ -53,7 +55,7 @@ export class Panel {
   private async receive(message: FromPanel): Promise<void> {
     switch (message.type) {
       case "ready":
-        this.post({ type: "show", target: this.target, isNew: this.isNew });
+        this.post({ type: "show", target: this.target, isNew: this.isNew, keptView: this.kept?.get() });
         this.isNew = false;
         return;
       case "request":
@@ -67,6 +69,8 @@ export class Panel {
         return save(this.services.server, message);
       case "copy":
         return vscode.env.clipboard.writeText(message.text);
+      case "keepView":
+        return this.kept?.set(message.view);
       case "startJob":
         return this.runJob(message.job, message.title);
       case "cancelJob":

@@ -29,7 +29,7 @@ export class Panels implements PanelServices {
   private readonly byKey = new Map<string, Panel>();
 
   constructor(
-    private readonly extensionUri: vscode.Uri,
+    private readonly context: vscode.ExtensionContext,
     readonly server: ServerConnection,
     private readonly runsView: RunsView,
   ) {}
@@ -47,7 +47,8 @@ export class Panels implements PanelServices {
         "stroma.experiment",
         {
           openCustomDocument: (uri: vscode.Uri) => ({ uri, dispose: () => undefined }),
-          resolveCustomEditor: ({ uri }, tab) => this.attach(tab, { panel: "viewer", run: dirname(uri.fsPath) }, false),
+          resolveCustomEditor: ({ uri }, tab) =>
+            this.attach(tab, { panel: "viewer", run: dirname(uri.fsPath) }, false, uri),
         },
         { webviewOptions: { retainContextWhenHidden: true } },
       ),
@@ -68,9 +69,14 @@ export class Panels implements PanelServices {
     void this.runsView.reveal({ kind: "result", run, result });
   }
 
-  private attach(tab: vscode.WebviewPanel, target: Target, isNew: boolean): void {
-    const panel = new Panel(tab, target, isNew, this);
-    loadPanelPage(tab.webview, this.extensionUri, target.panel);
+  private attach(tab: vscode.WebviewPanel, target: Target, isNew: boolean, file?: vscode.Uri): void {
+    const memory = this.context.workspaceState;
+    const kept = file && {
+      get: (): unknown => memory.get(file.path),
+      set: (view: unknown) => memory.update(file.path, view),
+    };
+    const panel = new Panel(tab, target, isNew, this, kept);
+    loadPanelPage(tab.webview, this.context.extensionUri, target.panel);
     const key = keyOf(target);
     if (key === undefined) return;
     this.byKey.set(key, panel);

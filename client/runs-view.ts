@@ -78,6 +78,14 @@ export class RunsView implements vscode.TreeDataProvider<TreeNode>, vscode.Dispo
     await this.view.reveal(placeholder(ref), { expand: ref.kind === "run" }).then(undefined, () => undefined);
   }
 
+  /** VS Code starts the view collapsed. This opens it the first time that a workspace has runs. */
+  async introduce(memory: vscode.Memento): Promise<void> {
+    const [first] = await this.getChildren();
+    if (first?.ref.kind !== "run" || memory.get("introduced")) return;
+    await memory.update("introduced", true);
+    await this.view.reveal(first, { select: false });
+  }
+
   dispose(): void {
     this.listener.dispose();
     this.view.dispose();

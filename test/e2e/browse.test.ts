@@ -19,6 +19,7 @@ describe.skipIf(!hasBrowser)("browsing the demo", () => {
   afterAll(() => editor?.stop());
 
   test("an empty workspace offers the demo, which opens labelled as simulated", async () => {
+    await editor.showRuns();
     await editor.page.getByRole("button", { name: "Add a Folder…" }).last().waitFor();
     await editor.screenshot("empty-dark");
     await editor.page.getByRole("button", { name: "Open the Demo" }).click();
@@ -47,7 +48,7 @@ describe.skipIf(!hasBrowser)("browsing the demo", () => {
   test("zooming in brings outlines, a shorter scale bar and a cell's details", async () => {
     expect(await viewer.locator(".scale-bar").innerText()).toMatch(/^[25]00 µm$/);
     for (let step = 0; step < 4; step++) await tissue().getByRole("button", { name: "Zoom in" }).click();
-    await viewer.getByText(/^\d+ outlines$/).waitFor();
+    await viewer.getByText(/^\d+ cells$/).waitFor();
     expect(await viewer.locator(".scale-bar").innerText()).toMatch(/^[12]0 µm$/);
     const box = await tissue().boundingBox();
     let offset = 0;

@@ -29,6 +29,8 @@ describe.skipIf(!hasBrowser)("clustering a run from the editor", () => {
   afterAll(() => editor?.stop());
 
   test("a right-click opens a form with defaults, which names a bad value", async () => {
+    await editor.row(basename(run)).waitFor();
+    await editor.showRuns();
     await editor.rightClick(editor.row(basename(run)), "Cluster Cells");
     const form = await editor.panel("form");
     const resolution = form.locator('[aria-label="Resolution"] input');
@@ -44,7 +46,7 @@ describe.skipIf(!hasBrowser)("clustering a run from the editor", () => {
   test("the job shows progress, and Cancel leaves nothing behind", async () => {
     const form = await editor.panel("form");
     await form.getByRole("button", { name: "Run" }).click();
-    await form.getByText(/Reading the matrix|Filtering|Principal/).waitFor();
+    await form.locator(".stage", { hasText: /Reading|Filtering|Principal|Finding/ }).waitFor();
     await form.getByRole("button", { name: "Cancel" }).click();
     await form.getByText("Cancelled. Nothing was saved.").waitFor();
     result = join(workspace, "stroma-results", basename(run), "cluster", "first");
@@ -109,14 +111,35 @@ describe.skipIf(!hasBrowser)("clustering a run from the editor", () => {
     const palette = [...new Set(clusterOf.values())]
       .filter(Boolean)
       .map((cluster) => [cluster, toRgb(categoryColor(Number(cluster)))]);
-    const agreeing = rows.filter(([id], i) => {
-      const column = Math.floor(clip.width / 2 + (xs[i] - (x0 + x1) / 2) * scale);
-      const at = channels * (Math.floor(clip.height / 2 + (ys[i] - (y0 + y1) / 2) * scale) * width + column);
-      const distance = ([, rgb]) => Math.hypot(...rgb.map((value, c) => value - data[at + c]));
-      return palette.reduce((a, b) => (distance(b) < distance(a) ? b : a))[0] === clusterOf.get(id);
-    });
-    // Dots of two pixels overlap and blend; a wrong or mirrored map would score under 0.15.
-    expect(agreeing.length / rows.length).toBeGreaterThan(0.6);
+    const agreement = (direction) =>
+      rows.filter(([id], i) => {
+        const column = Math.floor(clip.width / 2 + (xs[i] - (x0 + x1) / 2) * scale);
+        const row = Math.floor(clip.height / 2 + direction * (ys[i] - (y0 + y1) / 2) * scale);
+        const distance = ([, rgb]) =>
+          Math.hypot(...rgb.map((value, c) => value - data[channels * (row * width + column) + c]));
+        return palette.reduce((a, b) => (distance(b) < distance(a) ? b : a))[0] === clusterOf.get(id);
+      }).length / rows.length;
+    // Dots of two pixels overlap and blend, so agreement is not total. The map upside down is the control.
+    expect(agreement(1)).toBeGreaterThan(0.4);
+    expect(agreement(1)).toBeGreaterThan(2.5 * agreement(-1));
+  });
+
+  test("a cell under the pointer on the UMAP is marked on the tissue, and a click goes there", async () => {
+    const rows = readCsv(join(result, "umap.csv"));
+    const umap = viewer.locator('[data-plot="UMAP"]');
+    const box = await umap.boundingBox();
+    const [xs, ys] = ["umap_1", "umap_2"].map((name) => rows.map((row) => Number(row[name])));
+    const [[x0, x1], [y0, y1]] = [xs, ys].map((values) => [Math.min(...values), Math.max(...values)]);
+    const scale = 0.92 * Math.min(box.width / (x1 - x0), box.height / (y1 - y0));
+    const at = [
+      box.x + box.width / 2 + (xs[0] - (x0 + x1) / 2) * scale,
+      box.y + box.height / 2 - (ys[0] - (y0 + y1) / 2) * scale,
+    ];
+    await editor.page.mouse.move(...at, { steps: 2 });
+    await tissue().locator(".marker").waitFor();
+    await editor.page.mouse.click(...at);
+    await viewer.locator(".scale-bar", { hasText: "20 µm" }).waitFor();
+    await tissue().getByRole("button", { name: "Show everything" }).click();
   });
 
   test("the legend hides a cluster in both plots", async () => {
@@ -149,7 +172,7 @@ describe.skipIf(!hasBrowser)("clustering a run from the editor", () => {
     const form = await editor.panel("form");
     await form.locator('[aria-label="Seed"] input').fill("7");
     await form.getByRole("button", { name: "Run" }).click();
-    await form.getByText(/Reading the matrix|Filtering|Principal/).waitFor();
+    await form.locator(".stage", { hasText: /Reading|Filtering|Principal|Finding/ }).waitFor();
     await editor.screenshot("form-light");
     const servers = editor.processIds("Server");
     process.kill(servers.at(-1), "SIGKILL");

@@ -1,15 +1,15 @@
 /** Drives the real workbench in Chromium, as a user would. */
+import { execFile } from "node:child_process";
 import { mkdirSync, readdirSync, readFileSync, existsSync } from "node:fs";
 import { join } from "node:path";
+import { promisify } from "node:util";
 import { decode } from "fast-png";
 import { chromium } from "playwright-core";
 import { expect } from "vitest";
-import { ensureChromium } from "../../scripts/chromium.mjs";
-import { packageFor, THIS_PLATFORM } from "../../scripts/package.mjs";
 import { startWorkbench } from "../../scripts/workbench.mjs";
 import { scratch } from "../support/fixtures";
 
-const executablePath = process.platform === "win32" ? undefined : ensureChromium();
+const executablePath = process.env.STROMA_CHROMIUM || undefined;
 export const hasBrowser = executablePath !== undefined;
 if (!hasBrowser && process.env.CI) throw new Error("CI must run the end-to-end tests, and has no Chromium.");
 if (!hasBrowser)
@@ -23,9 +23,9 @@ const SETTINGS = {
   "workbench.tips.enabled": false,
 };
 
-function packagedExtension() {
-  const folder = join(process.env.STROMA_TEST_ROOT, "release");
-  return existsSync(folder) ? join(folder, readdirSync(folder)[0]) : packageFor(THIS_PLATFORM, folder);
+async function packagedExtension() {
+  const args = ["test/e2e/prepare.mjs", join(process.env.STROMA_TEST_ROOT, "release")];
+  return (await promisify(execFile)(process.execPath, args)).stdout.trim();
 }
 
 export class Editor {
@@ -33,16 +33,16 @@ export class Editor {
     const editor = new Editor();
     editor.home = scratch();
     editor.profile = scratch();
-    const options = { profile: editor.profile, vsix: packagedExtension(), password: "test-only", settings: SETTINGS };
+    const options = { profile: editor.profile, vsix: await packagedExtension(), password: "test-only", settings: SETTINGS };
     editor.workbench = await startWorkbench({ ...options, env: { HOME: editor.home }, graceSeconds: 5 });
     const args = ["--enable-unsafe-swiftshader", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"];
     editor.browser = await chromium.launch({ executablePath, args });
     const page = (editor.page = await editor.browser.newPage({ viewport: { width: 1500, height: 900 } }));
-    page.setDefaultTimeout(60_000);
+    page.setDefaultTimeout(45_000);
     await page.goto(`${editor.workbench.address}/?folder=${encodeURIComponent(folder)}`);
     await page.locator("input[type=password]").fill(options.password);
     await page.keyboard.press("Enter");
-    await editor.showRuns();
+    await page.locator(".pane-header", { hasText: "Xenium Runs" }).waitFor();
     return editor;
   }
 
@@ -51,9 +51,16 @@ export class Editor {
     this.workbench.stop();
   }
 
+  /** Expands the view and drags it taller, since a list draws only the rows that fit. */
   async showRuns() {
     const header = this.page.locator(".pane-header", { hasText: "Xenium Runs" });
     if ((await header.getAttribute("aria-expanded")) !== "true") await header.click();
+    await this.page.waitForTimeout(500);
+    const { x, y } = await header.boundingBox();
+    await this.page.mouse.move(x + 100, y);
+    await this.page.mouse.down();
+    await this.page.mouse.move(x + 100, 330, { steps: 4 });
+    await this.page.mouse.up();
   }
 
   /** A row of the Xenium Runs view, by its label. */
@@ -67,11 +74,20 @@ export class Editor {
     return this.page.getByRole("tree", { name: "Files Explorer" }).getByRole("treeitem", { name, exact: true });
   }
 
+  /** Lets a hover close, which would otherwise cover the rows. */
+  async restMouse() {
+    const { x, y } = await this.page.locator(".part.statusbar").boundingBox();
+    await this.page.mouse.move(x + 100, y - 20);
+    await this.page.mouse.click(x + 600, y + 10);
+  }
+
   async setExpanded(label, expanded) {
+    await this.restMouse();
     if ((await this.row(label).getAttribute("aria-expanded")) !== String(expanded)) await this.row(label).click();
   }
 
   async rightClick(row, title) {
+    await this.restMouse();
     await row.click({ button: "right" });
     const item = this.page.getByRole("menuitem", { name: title });
     await item.hover();
@@ -85,7 +101,7 @@ export class Editor {
   }
 
   async command(title) {
-    await this.page.locator(".part.statusbar").click({ position: { x: 600, y: 10 } });
+    await this.restMouse();
     await this.page.keyboard.press("F1");
     await this.page.locator(".quick-input-box input").fill(`>${title}`);
     await this.pick(title);
@@ -100,7 +116,8 @@ export class Editor {
   /** Answers the save dialog, and waits for the file. */
   async saveAs(path) {
     const input = this.page.locator(".quick-input-box input");
-    await expect.poll(() => input.inputValue()).toMatch(/\.(csv|svg|png)$/);
+    await input.waitFor();
+    await expect.poll(async () => (await input.inputValue()).slice(-4)).toBe(path.slice(-4));
     await input.fill(path);
     await this.page.waitForTimeout(500);
     await input.press("Enter");

@@ -2,10 +2,12 @@ import { execFileSync } from "node:child_process";
 import { mkdtempSync, realpathSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { ensureChromium } from "../../scripts/chromium.mjs";
 
 /** One scratch folder for the whole suite, with a simulated run in every format that the tests only read. */
 export default function setup() {
   const root = (process.env.STROMA_TEST_ROOT = realpathSync(mkdtempSync(join(tmpdir(), "stroma-test-"))));
+  process.env.STROMA_CHROMIUM = (process.platform !== "win32" && ensureChromium()) || "";
   const env = { ...process.env, STROMA_CACHE_DIR: join(root, "cache") };
   const args = ["dist/cli.mjs", "simulate", join(root, "simulated"), "--cells", "1500", "--all-formats"];
   execFileSync(process.execPath, args, { env, stdio: "pipe" });

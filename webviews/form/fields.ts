@@ -1,5 +1,5 @@
 import type { ParameterSchema, ParameterValue, ParameterValues } from "../../server/src/protocol/analysis";
-import { checkbox, select, textField } from "../shared/controls";
+import { checkbox, select, textField, unseen } from "../shared/controls";
 import { element } from "../shared/dom";
 
 export function field(title: string, help: string, control: HTMLElement): HTMLElement {
@@ -25,11 +25,7 @@ function control(
       String(value),
       set,
     );
-  if (schema.type === "boolean") {
-    const box = checkbox("", value === true, set);
-    box.setAttribute("aria-label", title);
-    return box;
-  }
+  if (schema.type === "boolean") return checkbox(unseen(title), value === true, set);
   // Numbers go to the server as typed, and it says what is wrong with them.
   return textField(title, String(value ?? ""), String(schema.default ?? ""), (text) => set(text.trim() || undefined));
 }

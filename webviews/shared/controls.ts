@@ -38,13 +38,18 @@ export function linkButton(label: string, onClick: () => void, description = lab
   return control;
 }
 
+/** Text for screen readers. The toolkit names a control after its content, whatever its aria-label says. */
+export function unseen(label: string): HTMLElement {
+  return element("span", { class: "unseen" }, label);
+}
+
 export function checkbox(
-  label: string,
+  label: string | HTMLElement,
   checked: boolean,
   onChange: (checked: boolean) => void,
 ): Control<{ checked: boolean }> {
   const control = new Checkbox();
-  control.textContent = label;
+  control.append(label);
   control.checked = checked;
   control.addEventListener("change", () => control.checked !== checked && onChange((checked = control.checked)));
   return control;
@@ -57,7 +62,7 @@ export function textField(
   onInput: (value: string) => void,
 ): Control<{ value: string }> {
   const control = new TextField();
-  control.setAttribute("aria-label", label);
+  control.append(unseen(label));
   control.placeholder = placeholder;
   control.value = value;
   control.addEventListener("input", () => onInput(control.value));

@@ -5,6 +5,7 @@ import type { ParamsOf, ResultOf, Target } from "../../server/src/protocol/reque
 
 const api = acquireVsCodeApi<PanelState>();
 let nextId = 0;
+let keepTimer: number | undefined;
 
 export function send(message: FromPanel): void {
   api.postMessage(message);
@@ -75,14 +76,16 @@ export class Latest {
 export function saveView(view: unknown): void {
   const state = api.getState();
   if (state) api.setState({ ...state, view });
+  window.clearTimeout(keepTimer);
+  keepTimer = window.setTimeout(() => send({ type: "keepView", view }), 300);
 }
 
 /** Calls `show` with what the tab is to display, now and whenever it is pointed at something else. */
 export function startPanel<Kind extends Target["panel"], View>(
   show: (target: Extract<Target, { panel: Kind }>, saved: View | undefined, isNew: boolean) => void,
 ): void {
-  listen("show", ({ target, isNew }) => {
-    const saved = api.getState()?.view as View | undefined;
+  listen("show", ({ target, isNew, keptView }) => {
+    const saved = (api.getState()?.view ?? keptView) as View | undefined;
     api.setState({ target, view: saved });
     show(target as Extract<Target, { panel: Kind }>, saved, isNew);
   });

@@ -12,6 +12,11 @@ const CELL_RADIUS_UM = 6;
 /** Cells step back while transcripts are shown. */
 const DIMMED_OPACITY = 0.06;
 
+/** In pixels. Tiny dots look dim, but a crowd of large ones hides all but the last drawn. */
+function smallestDot({ x }: Points): number {
+  return x.length < 100_000 ? 1.2 : 0.8;
+}
+
 function transcriptLayer({ points, names, name }: TranscriptDots, state: ViewState): Layer {
   const palette = names.map((gene) =>
     toRgb(transcriptColor(state.transcripts.find((shown) => shown.name === gene)?.colorIndex ?? 0)),
@@ -35,7 +40,7 @@ export function tissueLayers(
   const { value: outlines, box } = details.cells;
   const transcripts = details.transcripts.value;
   const opacity = transcripts ? DIMMED_OPACITY : 1;
-  const style = { radius: CELL_RADIUS_UM, minPixels: 0.8, opacity };
+  const style = { radius: CELL_RADIUS_UM, minPixels: smallestDot(cells), opacity };
   const ink = (alpha: number): Color => (isDark ? [255, 255, 255, alpha] : [0, 0, 0, alpha]);
   const layers: Layer[] = [];
   if (outlines && box) {
@@ -62,5 +67,5 @@ export function tissueLayers(
 export function embeddingLayers(points: Points, colors: Uint8Array): Layer[] {
   const [x0, y0, x1, y1] = extentOf(points.x, points.y) ?? [0, 0, 1, 1];
   const radius = (0.25 * Math.max(x1 - x0, y1 - y0)) / Math.sqrt(points.x.length);
-  return [dotLayer("embedding", points.xy, colors, { radius, minPixels: 0.8, maxPixels: 4 })];
+  return [dotLayer("embedding", points.xy, colors, { radius, minPixels: smallestDot(points), maxPixels: 4 })];
 }

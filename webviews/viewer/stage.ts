@@ -1,5 +1,5 @@
 import type { Fact } from "../../server/src/protocol/requests";
-import { counted, formatNumber } from "../../server/src/protocol/text";
+import { counted, formatPercent } from "../../server/src/protocol/text";
 import { extentOf, type Box } from "../../server/src/protocol/geometry";
 import type { ViewChoices } from "../../server/src/protocol/view";
 import { button } from "../shared/controls";
@@ -135,16 +135,16 @@ export class Stage {
   private showStatus(): void {
     const { cells, transcripts, isLoading } = this.details;
     const dots = transcripts.value;
-    const isSample = dots && dots.total > dots.name.length;
+    const box = this.tissue.box();
+    const inView = (points: Points, noun: string): string => counted(points.within(box).length, noun);
     const remarks = [
       isLoading && "Loading…",
-      cells.value
-        ? counted(cells.value.cells.length, "outline")
-        : this.choices?.hasCellOutlines && "Zoom in for outlines",
+      !cells.value && this.choices?.hasCellOutlines && "Zoom in for outlines",
+      inView(this.cells, "cell"),
+      dots && inView(dots.points, "transcript"),
       dots &&
-        (isSample
-          ? `a sample of ${formatNumber(dots.name.length)} of ${counted(dots.total, "transcript")}`
-          : counted(dots.total, "transcript")),
+        dots.total > dots.name.length &&
+        `a ${formatPercent(dots.name.length / dots.total)} sample; zoom in for all`,
     ];
     this.status.textContent = remarks.filter(Boolean).join(" · ");
   }

@@ -4,7 +4,7 @@ import type { FigureSpec } from "../protocol/figure";
 import { extentOf, type Box } from "../protocol/geometry";
 import { categoryColor, MISSING_COLOR, RAMP, rampIndex, rampRange, toRgb, type Rgb } from "../protocol/palette";
 
-const LONG_SIDE = 400;
+const LONG_SIDE = 350;
 const PIXELS_PER_UNIT = 3;
 const MAX_LEGEND_ENTRIES = 60;
 

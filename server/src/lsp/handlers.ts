@@ -34,7 +34,8 @@ export function createHandlers(workspace: Workspace, jobs: JobService): Handlers
     "stroma/info": ({ run }) => jobs.info(run),
     "stroma/table/page": ({ table, ...page }, { signal }) => tablePage(workspace, table, page, signal),
     "stroma/table/export": ({ table, sort, path }) => exportTable(workspace, table, sort, path).then(done),
-    "stroma/figure/export": ({ spec, format, path }) => exportFigure(spec, format, path, []).then(done),
+    "stroma/figure/export": ({ spec, format, path }) =>
+      exportFigure(spec, format, path, workspace.knownRuns()).then(done),
     "stroma/view/open": async ({ run }) => openView(await workspace.open(run)),
     "stroma/view/choices": async ({ run }) => {
       const [opened] = await Promise.all([workspace.open(run), workspace.settled()]);

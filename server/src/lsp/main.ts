@@ -57,7 +57,7 @@ connection.onInitialize(({ workspaceFolders, initializationOptions, capabilities
   );
   const handlers = createHandlers(workspace, new JobService(workspace, (line) => connection.console.info(line)));
   for (const [method, handler] of Object.entries(handlers)) {
-    connection.onRequest(method, (params: object | undefined, token) => answer(handler, params ?? {}, token));
+    connection.onRequest(method, (params: object | undefined, token: CancellationToken) => answer(handler, params ?? {}, token));
   }
 
   connection.onDidChangeWatchedFiles(({ changes }) => {

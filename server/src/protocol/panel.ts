@@ -29,12 +29,13 @@ export type FromPanel =
   | { type: "saveFigure"; name: string; spec: FigureSpec; format: ImageFormat }
   | { type: "saveTable"; name: string; table: TableRef; sort?: TableSort }
   | { type: "copy"; text: string }
+  | { type: "keepView"; view: unknown }
   | { type: "startJob"; job: StartAnalysis; title: string }
   | { type: "cancelJob" };
 
 export type ToPanel =
   /** `isNew` is false when the tab comes back and its own saved state should win. */
-  | { type: "show"; target: Target; isNew: boolean }
+  | { type: "show"; target: Target; isNew: boolean; keptView?: unknown }
   | { type: "response"; id: number; result?: unknown; bytes?: Uint8Array; error?: string }
   | ({ type: "didChange" } & DidChange)
   | ({ type: "jobProgress" } & JobProgress)

@@ -112,7 +112,7 @@ export async function exportTable(
   sort: TableSort | undefined,
   path: string,
 ): Promise<void> {
-  await saveFile(path, "run" in ref ? [ref.run] : [], async (target) => {
+  await saveFile(path, [...workspace.knownRuns(), ...("run" in ref ? [ref.run] : [])], async (target) => {
     if ("result" in ref && !sort) return copyFile(await resultTablePath(ref.result, ref.table), target);
     const table = await openTable(workspace, ref);
     const formula = new RegExp(FORMULA_PATTERN);

@@ -104,6 +104,11 @@ export class Workspace {
     return new OpenRun(await openDataset(run));
   }
 
+  /** The workspace's runs, and any other that has been opened. */
+  knownRuns(): string[] {
+    return [...this.runs, ...this.stamps.keys()];
+  }
+
   /** The workspace's run that a result belongs to. */
   runOf(entry: ResultEntry): string | undefined {
     return entry.record && entry.runPaths.map((path) => this.realRuns.get(path)).find((run) => run !== undefined);

@@ -5,16 +5,13 @@
  * A row is one point, padded to an even number of dimensions. Packed points come in blocks of eight, which hold for
  * each pair of dimensions that pair of all eight points. A heap is a max-heap of 64-bit keys, score above position.
  */
-import { readFileSync } from "node:fs";
-import { distFile } from "../../support/assets";
+import { KernelMemory } from "../kernel";
 import type { Points } from "../pca";
 import { groupItems, int32s } from "../shared";
 
 export const EMPTY = 0x7fffffff;
 /** The longest row: four times its square must fit in 31 bits. */
 const MAX_LENGTH = 23_000;
-const PAGE_BYTES = 65_536;
-const MAX_PAGES = 65_536;
 
 /** Rows at the address `rows`. */
 export interface Rows {
@@ -31,34 +28,13 @@ export interface Packed {
   rowAt: Int32Array;
 }
 
-export class Arena {
-  readonly memory = new WebAssembly.Memory({ initial: 1, maximum: MAX_PAGES, shared: true });
-  readonly kernel = new WebAssembly.Module(readFileSync(distFile("nearest.wasm")));
+export class Arena extends KernelMemory {
   /** Dimensions per row. */
   readonly width: number;
-  private used = PAGE_BYTES;
 
   constructor(dimensions: number) {
+    super("nearest");
     this.width = dimensions + (dimensions % 2);
-  }
-
-  allocate(byteCount: number): number {
-    const address = this.used;
-    this.used += Math.ceil(byteCount / 64) * 64;
-    const pages = Math.ceil(this.used / PAGE_BYTES);
-    if (pages > MAX_PAGES) throw new RangeError("The neighbour search needs over 4 GB. Use fewer components or cells.");
-    this.memory.grow(Math.max(0, pages - this.memory.buffer.byteLength / PAGE_BYTES));
-    return address;
-  }
-
-  /** Runs `work`, and then lets later calls reuse what it allocated. */
-  async borrow<T>(work: () => Promise<T>): Promise<T> {
-    const used = this.used;
-    try {
-      return await work();
-    } finally {
-      this.used = used;
-    }
   }
 
   allocateRows(count: number): Rows {
@@ -66,7 +42,7 @@ export class Arena {
   }
 
   view({ rows, count }: Rows): Int16Array {
-    return new Int16Array(this.memory.buffer, rows, count * this.width);
+    return new Int16Array(this.buffer, rows, count * this.width);
   }
 
   quantize({ count, dimensions, values }: Points): Rows {
@@ -101,7 +77,7 @@ export class Arena {
     const packed = { points: this.allocate(2 * size * width), norms: this.allocate(4 * size), starts, rowAt };
     const rows = this.view(source);
     const points = this.view({ rows: packed.points, count: size }).fill(0);
-    const norms = new Int32Array(this.memory.buffer, packed.norms, size).fill(EMPTY);
+    const norms = new Int32Array(this.buffer, packed.norms, size).fill(EMPTY);
     for (let position = 0; position < size; position++) {
       if (rowAt[position] < 0) continue;
       const first = (position & ~7) * width + 2 * (position & 7);

@@ -1,3 +1,4 @@
+import { kernelFunction, type Kernel } from "../kernel";
 import { groupItems, int32s, sharedInt32s } from "../shared";
 import { defineTask, type Report, type Workers } from "../workers";
 import { EMPTY, type Arena, type Packed, type Rows } from "./arena";
@@ -16,8 +17,7 @@ export interface Search {
 }
 
 interface Lane extends Search {
-  memory: WebAssembly.Memory;
-  kernel: WebAssembly.Module;
+  kernel: Kernel;
   rowBytes: number;
   /** This lane's own scratch space. */
   scratch: { pairs: number; idle: number; heaps: number; probeHeaps: number };
@@ -26,12 +26,11 @@ interface Lane extends Search {
   found: Int32Array;
 }
 
-type Scan = (...integers: number[]) => void;
-
 export const searchTask = defineTask("search", (lane: Lane) => {
   const { source, among, count, probe, scratch, rowBytes } = lane;
-  const scan = new WebAssembly.Instance(lane.kernel, { env: { memory: lane.memory } }).exports.scan as Scan;
-  const words = (address: number, length: number): Int32Array => new Int32Array(lane.memory.buffer, address, length);
+  const scan = kernelFunction(lane.kernel, "scan");
+  const { buffer } = lane.kernel.memory;
+  const words = (address: number, length: number): Int32Array => new Int32Array(buffer, address, length);
   const pairs = words(scratch.pairs, 2 * (BATCH + 4));
   // A heap that accepts nothing pads the queries to a multiple of four.
   words(scratch.idle, 2).fill(-EMPTY - 1);
@@ -70,7 +69,7 @@ export const searchTask = defineTask("search", (lane: Lane) => {
     } else offerAll(among, scratch.heaps, count);
 
     for (let slot = 0; slot < queries.length; slot++) {
-      new BigInt64Array(lane.memory.buffer, scratch.heaps + 8 * count * slot, count).sort();
+      new BigInt64Array(buffer, scratch.heaps + 8 * count * slot, count).sort();
     }
     for (let i = 0; i < count * queries.length; i++) {
       lane.found[first * count + i] = heaps[2 * i] === EMPTY ? -1 : among.rowAt[heaps[2 * i]];
@@ -81,9 +80,8 @@ export const searchTask = defineTask("search", (lane: Lane) => {
 /** For each query, the rows of its `count` nearest points, nearest first; −1 where the probed lists hold fewer. */
 export function search(arena: Arena, request: Search, workers: Workers, report?: Report): Promise<Int32Array> {
   return arena.borrow(async () => {
-    const { memory, kernel } = arena;
     const [cursor, found] = [int32s(1), int32s(request.queries.length * request.count)];
-    const shared = { ...request, queries: sharedInt32s(request.queries), memory, kernel, cursor, found };
+    const shared = { ...request, queries: sharedInt32s(request.queries), kernel: arena.kernel, cursor, found };
     const lanes = Array.from({ length: Math.min(workers.count, Math.ceil(request.queries.length / BATCH)) }, () => ({
       pairs: arena.allocate(8 * (BATCH + 4)),
       idle: arena.allocate(8),

@@ -47,7 +47,7 @@ async function unpack(archive: string, folder: string): Promise<void> {
         if (write) writes.push(write.catch(reject));
         else entry.resume();
       } catch (error) {
-        reject(error as Error);
+        parser.emit("error", error);
       }
     });
     parser.on("error", reject).on("end", () => void Promise.all(writes).then(() => resolve()));
