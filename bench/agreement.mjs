@@ -9,7 +9,10 @@ export function benchAgreement(realRun) {
   const results = SEEDS.map((seed) => {
     const out = join(emptyFolder(), "result");
     const env = { ...process.env, STROMA_CACHE_DIR: emptyFolder() };
-    run(process.execPath, [CLI, "run", "cluster", realRun, "--out", out, "--seed", String(seed)], { env, stdio: "ignore" });
+    run(process.execPath, [CLI, "run", "cluster", realRun, "--out", out, "--seed", String(seed)], {
+      env,
+      stdio: "ignore",
+    });
     return out;
   });
   const { between, stroma, scanpy } = runPeer("peer_agreement.py", realRun, ...results);

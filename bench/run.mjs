@@ -16,7 +16,9 @@ const { values, positionals } = parseArgs({ options, allowPositionals: true });
 const chosen = positionals.length > 0 || values.real ? positionals : Object.keys(BENCHES);
 if (!chosen.every((name) => name in BENCHES)) throw new Error(`Choose from ${Object.keys(BENCHES).join(", ")}.`);
 
-console.log(`${availableParallelism()} cores of ${cpus()[0].model}, ${gigabytes(totalmem())}, Node ${process.versions.node}`);
+console.log(
+  `${availableParallelism()} cores of ${cpus()[0].model}, ${gigabytes(totalmem())}, Node ${process.versions.node}`,
+);
 try {
   if (chosen.length > 0) console.log(`${Number(values.cells).toLocaleString("en-US")} simulated cells`);
   for (const name of chosen) await BENCHES[name](simulatedRun(Number(values.cells)));

@@ -61,7 +61,9 @@ describe("on small simulated counts", () => {
   test("graph weights", () => expectNear(weightedDegrees(graph), scanpy.degrees, 1e-4));
 
   test("modularity", () => {
-    expect(leidenTask.run({ graph, resolution: 1, iterations: 2, seed: 0 }).modularity).toBeGreaterThan(scanpy.modularity - 0.01);
+    expect(leidenTask.run({ graph, resolution: 1, iterations: 2, seed: 0 }).modularity).toBeGreaterThan(
+      scanpy.modularity - 0.01,
+    );
   });
 
   test("the UMAP is as trustworthy", async () => {

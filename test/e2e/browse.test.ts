@@ -146,7 +146,7 @@ describe.skipIf(!hasBrowser)("browsing the demo", () => {
     await editor.file("half-copied").click();
     await editor.file("experiment.xenium").click();
     viewer = await editor.panel("viewer");
-    await viewer.getByText("1,500 cells").waitFor();
+    await viewer.locator("aside").getByText("1,500 cells").waitFor();
     await viewer.getByText(/cell_feature_matrix\.h5: it is incomplete/).waitFor();
     await editor.screenshot("broken-dark");
     subset(["cell_feature_matrix.h5"], copied);

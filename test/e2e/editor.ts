@@ -33,7 +33,12 @@ export class Editor {
     const editor = new Editor();
     editor.home = scratch();
     editor.profile = scratch();
-    const options = { profile: editor.profile, vsix: await packagedExtension(), password: "test-only", settings: SETTINGS };
+    const options = {
+      profile: editor.profile,
+      vsix: await packagedExtension(),
+      password: "test-only",
+      settings: SETTINGS,
+    };
     editor.workbench = await startWorkbench({ ...options, env: { HOME: editor.home }, graceSeconds: 5 });
     const args = ["--enable-unsafe-swiftshader", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"];
     editor.browser = await chromium.launch({ executablePath, args });

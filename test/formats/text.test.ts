@@ -170,3 +170,20 @@ test("written text comes back whole, and none of it is a formula", async () => {
   });
   await fc.assert(property, { seed: 4, numRuns: 100 });
 });
+
+test("numbers are written to a fixed count of decimals", async () => {
+  const path = join(scratch(), "numbers.csv");
+  const property = fc.asyncProperty(fc.array(fc.double({ min: -1e6, max: 1e6 })), async (drawn) => {
+    const values = [...drawn, -0.00004, 0.99996, -12.5, 100];
+    await writeCsv(path, {
+      rowCount: values.length,
+      columns: { n: (row) => row, value: { decimals: 4, at: (row) => values[row] } },
+    });
+    const stored = readCsv(path).map(({ value }) => value);
+    expect(stored.slice(-4)).toEqual(["0.0000", "1.0000", "-12.5000", "100.0000"]);
+    values.forEach((value, row) =>
+      Number.isNaN(value) ? expect(stored[row]).toBe("") : expect(Math.abs(stored[row] - value)).toBeLessThan(5.1e-5),
+    );
+  });
+  await fc.assert(property, { seed: 5, numRuns: 100 });
+});

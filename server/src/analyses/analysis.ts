@@ -1,4 +1,4 @@
-import type { z } from "zod";
+import type * as z from "zod";
 import type { Report } from "../compute/workers";
 import type { CsvTable } from "../formats/text/write-csv";
 import type { Dataset, DatasetParts } from "../model/dataset";

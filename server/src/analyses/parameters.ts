@@ -1,5 +1,5 @@
 /** Everything that derives from a parameter schema. */
-import { z } from "zod";
+import * as z from "zod";
 import type { AnalysisDescription, ParameterSchema, ParameterValues } from "../protocol/analysis";
 import { UserError } from "../support/errors";
 import type { Analysis } from "./analysis";

@@ -1,5 +1,5 @@
 import { Option, type Command } from "commander";
-import type { z } from "zod";
+import type * as z from "zod";
 import { allowedValues, describeParameters } from "../analyses/parameters";
 import type { ParameterValues } from "../protocol/analysis";
 

@@ -1,6 +1,6 @@
 /** `result.json`, the index of a result folder. docs/results.md describes it. */
 import { join } from "node:path";
-import { z } from "zod";
+import * as z from "zod";
 import { readJsonObject } from "../formats/text/json";
 import type { Figure, FigureSpec } from "../protocol/figure";
 import { FileError } from "../support/errors";

@@ -2,7 +2,7 @@
 import { writeFile } from "node:fs/promises";
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
-import { z } from "zod";
+import * as z from "zod";
 import type { Analysis, AnalysisContext } from "../analyses/analysis";
 import { parseParameters } from "../analyses/parameters";
 import { findAnalysis } from "../analyses/registry";

@@ -57,7 +57,9 @@ connection.onInitialize(({ workspaceFolders, initializationOptions, capabilities
   );
   const handlers = createHandlers(workspace, new JobService(workspace, (line) => connection.console.info(line)));
   for (const [method, handler] of Object.entries(handlers)) {
-    connection.onRequest(method, (params: object | undefined, token: CancellationToken) => answer(handler, params ?? {}, token));
+    connection.onRequest(method, (params: object | undefined, token: CancellationToken) =>
+      answer(handler, params ?? {}, token),
+    );
   }
 
   connection.onDidChangeWatchedFiles(({ changes }) => {
@@ -74,8 +76,11 @@ connection.onInitialize(({ workspaceFolders, initializationOptions, capabilities
         void connection.workspace.getWorkspaceFolders().then((folders) => workspace.setRoots(localPaths(folders)));
       });
     }
-    // Started now, DuckDB is ready by the time the user clicks. A failure is reported by the first query.
-    database().catch(() => undefined);
+    // Started once the runs are found, DuckDB is ready when the user clicks. The first query reports a failure.
+    workspace
+      .settled()
+      .then(database)
+      .catch(() => undefined);
   });
   return {
     capabilities: { workspace: { workspaceFolders: { supported: true, changeNotifications: true } } },

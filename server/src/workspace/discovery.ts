@@ -16,6 +16,8 @@ const NAMED_LIKE_A_RUN = /xenium|^output-|[_-]outs\./i;
 export interface Discovered {
   runs: string[];
   results: string[];
+  /** The entries in all the runs' folders, which grow while a run is being copied. */
+  entryCount: number;
   /** The search stopped at `MAX_FOLDERS`. */
   truncated: boolean;
 }
@@ -28,14 +30,17 @@ async function isRunArchive(path: string): Promise<boolean> {
 
 /** Searches level by level, so that a huge workspace still shows the runs near its top. */
 export async function discover(roots: string[]): Promise<Discovered> {
-  const found: Discovered = { runs: [], results: [], truncated: false };
+  const found: Discovered = { runs: [], results: [], entryCount: 0, truncated: false };
   const visited = new Set<string>();
 
   async function visit(folder: string): Promise<string[]> {
     const entries: Dirent[] = await readdir(folder, { withFileTypes: true }).catch(() => []);
     const names = entries.map(({ name }) => name);
     const isRun = looksLikeRun(names);
-    if (isRun) found.runs.push(folder);
+    if (isRun) {
+ found.runs.push(folder);
+ found.entryCount += names.filter(isRunMember).length;
+}
     if (names.includes(RESULT_FILE)) found.results.push(folder);
     const below: string[] = [];
     for (const entry of entries) {

@@ -20,6 +20,7 @@ export class Workspace {
   runs: string[] = [];
   results: ResultEntry[] = [];
   truncated = false;
+  private entryCount = 0;
   private realRuns = new Map<string, string>();
   private readonly opened = new Recent<OpenRun>(MAX_OPEN_RUNS);
   /** The state of each run's files when it was first read. */
@@ -69,11 +70,12 @@ export class Workspace {
 
   private async scan(forget: boolean): Promise<void> {
     const startedAt = Date.now();
-    const state = (): string => JSON.stringify([this.runs, this.results.map(({ stamp }) => stamp)]);
+    const state = (): string => JSON.stringify([this.runs, this.entryCount, this.results.map(({ stamp }) => stamp)]);
     const before = state();
     const elsewhere = [this.homeResults(), ...this.roots.map((root) => this.resultsUnder(root))];
     const [found, outside] = await Promise.all([discover(this.roots), discover(elsewhere)]);
     this.truncated = found.truncated;
+    this.entryCount = found.entryCount;
     this.runs = found.runs.sort((a, b) => naturalOrder(runNameOf(a), runNameOf(b)) || naturalOrder(a, b));
     this.realRuns = new Map(this.runs.map((run) => [realPath(run), run]));
     this.results = await indexResults([...new Set([...found.results, ...outside.results])], this.results);

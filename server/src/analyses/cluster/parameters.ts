@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 
 const about = (group: string | undefined, title: string, description: string): z.GlobalMeta => ({
   group,

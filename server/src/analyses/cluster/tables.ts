@@ -1,4 +1,3 @@
-import { rounded } from "../../formats/text/write-csv";
 import type { OutputTable } from "../analysis";
 import type { Clustering } from "./pipeline";
 
@@ -50,8 +49,8 @@ export function geneTable({ geneNames, filtered, variability }: Clustering): Out
     columns: {
       gene: geneNames,
       n_cells: filtered.cellsPerGene,
-      mean: (gene) => rounded(variability.means[kept[gene]] ?? NaN, 8),
-      variability: (gene) => rounded(variability.scores[kept[gene]] ?? NaN, 6),
+      mean: { decimals: 8, at: (gene) => variability.means[kept[gene]] ?? NaN },
+      variability: { decimals: 6, at: (gene) => variability.scores[kept[gene]] ?? NaN },
       selected: (gene) => selected.has(kept[gene]),
     },
   };
@@ -64,7 +63,7 @@ export function coordinateTables({ cellIds, geneNames, filtered, variability, pc
     Object.fromEntries(
       Array.from({ length: dimensions }, (_, k) => [
         `PC${k + 1}`,
-        (row: number): number => rounded(matrix[row * dimensions + k], decimals),
+        { decimals, at: (row: number): number => matrix[row * dimensions + k] },
       ]),
     );
   const umapTable = (xy: Float32Array): OutputTable => ({
@@ -72,7 +71,11 @@ export function coordinateTables({ cellIds, geneNames, filtered, variability, pc
     title: "UMAP",
     description: "Coordinates of the clustered cells.",
     rowCount: count,
-    columns: { cell_id, umap_1: (row) => rounded(xy[2 * row], 4), umap_2: (row) => rounded(xy[2 * row + 1], 4) },
+    columns: {
+      cell_id,
+      umap_1: { decimals: 4, at: (row) => xy[2 * row] },
+      umap_2: { decimals: 4, at: (row) => xy[2 * row + 1] },
+    },
   });
   return [
     ...(umap ? [umapTable(umap)] : []),

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { median, sum } from "../../compute/statistics";
 import { countKinds } from "../../model/features";
 import { geometryOf, type CellGeometry } from "../../ops/cell-map";

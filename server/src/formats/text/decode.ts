@@ -1,12 +1,14 @@
 /** The one place where users' text files become strings: gzip, byte-order marks, encodings and line ends. */
 import { createReadStream } from "node:fs";
-import { pipeline, type Readable } from "node:stream";
+import { readFile, stat } from "node:fs/promises";
+import { pipeline, Readable } from "node:stream";
 import { createGunzip } from "node:zlib";
 import { formatBytes } from "../../protocol/text";
 import { errorCode, FileError, reading } from "../../support/errors";
 import { readStart } from "../../support/files";
 
 const MAX_WHOLE_TEXT_BYTES = 256e6;
+const SMALL_FILE_BYTES = 1 << 16;
 const RESAVE = 'Save it as UTF-8 (in Excel, "CSV UTF-8").';
 
 /** Decided by content: files named .gz are sometimes plain, and the reverse. */
@@ -17,6 +19,11 @@ export async function isGzipped(path: string): Promise<boolean> {
 
 /** The file's bytes, unzipped if need be. Fails at the end of a truncated gzip. */
 export async function openBytes(path: string): Promise<Readable> {
+  if ((await stat(path)).size <= SMALL_FILE_BYTES) {
+    // Listing hundreds of runs reads as many manifests, for which a file stream is needless work.
+    const bytes = await readFile(path);
+    if (bytes[0] !== 0x1f) return Readable.from([bytes]);
+  }
   const gzipped = await isGzipped(path);
   const file = createReadStream(path, { highWaterMark: 1 << 18 });
   return gzipped ? pipeline(file, createGunzip({ chunkSize: 1 << 18 }), () => undefined) : file;

@@ -1,11 +1,18 @@
 import { open } from "node:fs/promises";
 
+const FLUSH_BYTES = 1 << 20;
+const POWERS_OF_TEN = Float64Array.from({ length: 16 }, (_, power) => 10 ** power);
+
 export type CsvValue = string | number | boolean;
+
+/** A list of values, a function of the row, or numbers to write with a fixed count of decimals, which is quickest. */
+export type CsvColumn =
+  ArrayLike<CsvValue> | ((row: number) => CsvValue) | { decimals: number; at(row: number): number };
 
 export interface CsvTable {
   rowCount: number;
-  /** A list of values, or a function of the row. NaN is written as an empty field. */
-  columns: Record<string, ArrayLike<CsvValue> | ((row: number) => CsvValue)>;
+  /** NaN is written as an empty field. */
+  columns: Record<string, CsvColumn>;
 }
 
 /** Text that a spreadsheet would run as a formula, after any guarding apostrophes. Valid in JavaScript and in SQL. */
@@ -26,24 +33,58 @@ function field(value: CsvValue): string {
   return Number.isNaN(value) ? "" : String(value);
 }
 
-/** Rounds away the digits that single precision only appears to have. */
-export function rounded(value: number, decimals: number): number {
-  return Math.round(value * 10 ** decimals) / 10 ** decimals;
+/** Collects output as bytes, since making a string of each of tens of millions of numbers is what takes the time. */
+class Output {
+  bytes = Buffer.allocUnsafe(2 * FLUSH_BYTES);
+  length = 0;
+
+  private reserve(count: number): void {
+    if (this.length + count > this.bytes.length) this.bytes = Buffer.concat([this.bytes], 2 * (this.length + count));
+  }
+
+  text(text: string): void {
+    this.reserve(3 * text.length + 1);
+    this.length += this.bytes.write(text, this.length);
+  }
+
+  fixed(value: number, decimals: number): void {
+    let digits = Math.round(Math.abs(value) * POWERS_OF_TEN[decimals]);
+    if (!(digits < 2 ** 31)) return this.text(Number.isNaN(value) ? "" : value.toFixed(decimals));
+    this.reserve(32);
+    if (value < 0 && digits > 0) this.bytes[this.length++] = 45;
+    let count = decimals + 1;
+    while (digits >= POWERS_OF_TEN[count]) count++;
+    let at = (this.length += count + 1);
+    for (let place = 0; place < count; place++, digits = (digits / 10) | 0) {
+      if (place === decimals) this.bytes[--at] = 46;
+      this.bytes[--at] = 48 + ((digits | 0) % 10);
+    }
+  }
+}
+
+function writerFor(column: CsvColumn, output: Output): (row: number) => void {
+  if (typeof column === "function") return (row) => output.text(field(column(row)));
+  if ("decimals" in column) return (row) => output.fixed(column.at(row), column.decimals);
+  return (row) => output.text(field(column[row]));
 }
 
 /** UTF-8 without a byte-order mark, standard quoting, no row numbers. */
 export async function writeCsv(path: string, { rowCount, columns }: CsvTable): Promise<void> {
-  const getters = Object.values(columns).map((c) => (typeof c === "function" ? c : (row: number): CsvValue => c[row]));
+  const output = new Output();
+  const writers = Object.values(columns).map((column) => writerFor(column, output));
+  const writeRow = (row: number): void => {
+    for (let c = 0; c < writers.length; c++) {
+      writers[c](row);
+      output.bytes[output.length++] = c + 1 < writers.length ? 44 : 10;
+    }
+  };
   const file = await open(path, "w");
   try {
-    let text = `${Object.keys(columns).map(field).join(",")}\n`;
-    for (let row = 0; row < rowCount; row++) {
-      for (let c = 0; c < getters.length; c++) text += field(getters[c](row)) + (c + 1 < getters.length ? "," : "\n");
-      if (text.length < 1 << 16) continue;
-      await file.writeFile(text);
-      text = "";
+    output.text(`${Object.keys(columns).map(field).join(",")}\n`);
+    for (let row = 0; output.length > 0 || row < rowCount; output.length = 0) {
+      while (row < rowCount && output.length < FLUSH_BYTES) writeRow(row++);
+      await file.writeFile(output.bytes.subarray(0, output.length));
     }
-    await file.writeFile(text);
   } finally {
     await file.close();
   }

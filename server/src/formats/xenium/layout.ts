@@ -32,8 +32,12 @@ const KINDS = Object.keys(FILE_NAMES) as FileKind[];
 const INCIDENTAL: FileKind[] = ["metrics", "panel", "looseMex", "analysis", "images"];
 const PREFIXED = /^(.+[_.-])(experiment\.xenium|cell_feature_matrix\.h5)(\.gz)?$/i;
 
+function plainName(name: string): string {
+  return name.toLowerCase().replace(/\.gz$/, "");
+}
+
 function layoutWith(names: string[], prefix: string): Layout {
-  const plain = names.map((name) => name.toLowerCase().replace(/\.gz$/, ""));
+  const plain = names.map(plainName);
   const matching = (wanted: string): string[] =>
     names.filter((_, i) => plain[i] === prefix.toLowerCase() + wanted).sort();
   return Object.fromEntries(KINDS.map((kind) => [kind, FILE_NAMES[kind].flatMap(matching)])) as Layout;
@@ -64,8 +68,9 @@ export function layoutOf(folder: string, names: string[]): Layout | undefined {
   return prefixes.length === 1 ? layoutWith(names, prefixes[0]) : undefined;
 }
 
+const KNOWN_NAMES = new Set(Object.values(FILE_NAMES).flat());
+
 /** Whether a name is one that a run's folder holds. */
 export function isRunMember(name: string): boolean {
-  const layout = layoutWith([name], "");
-  return KINDS.some((kind) => layout[kind].length > 0) || /^aux_outputs/i.test(name) || PREFIXED.test(name);
+  return KNOWN_NAMES.has(plainName(name)) || /^aux_outputs/i.test(name) || PREFIXED.test(name);
 }
