@@ -25,7 +25,7 @@ function drawPoints(
   colorOf: (i: number) => Rgb,
 ): string {
   const pixels = new Uint8Array(4 * width * height);
-  const radius = Math.max(0.7, Math.min(9, 0.42 * Math.sqrt((width * height) / x.length) * (flip ? 0.5 : 1)));
+  const radius = Math.max(0.7, Math.min(9, 0.42 * Math.sqrt((width * height) / x.length) * (flip ? 0.75 : 1)));
   for (let i = 0; i < x.length; i++) {
     if (!Number.isFinite(x[i] + y[i])) continue;
     const px = (width * (x[i] - box[0])) / (box[2] - box[0]) - 0.5;

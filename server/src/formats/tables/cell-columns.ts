@@ -21,9 +21,6 @@ export function checkedIds(path: string, ids: string[]): string[] {
       throw new FileError(path, `the cell id "${ids[row]}" appears twice`, "Each cell needs one row and its own id.");
     }
   }
-  if (/^(grand )?(totals?|sum):?$/i.test(ids.at(-1) ?? "")) {
-    throw new FileError(path, `its last row, "${ids.at(-1)}", is a total and not a cell`, "Remove that row.");
-  }
   return ids;
 }
 

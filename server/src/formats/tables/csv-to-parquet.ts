@@ -16,7 +16,11 @@ export interface TableSchema {
   required: string[];
   text: string[];
   numeric: string[];
+  /** A column that names what each row is about. A row of units leaves it empty, and a row of totals says so in it. */
+  key?: string;
 }
+
+const NOT_A_KEY = "^((grand )?(totals?|sum):?)?$";
 
 export async function csvAsParquet(path: string, schema: TableSchema): Promise<string> {
   const stamp = await reading(path, "a text table", () => stampOf(path));
@@ -75,7 +79,10 @@ async function convert(
     return `CASE WHEN ${isFloat} THEN CAST(c${i} AS DOUBLE)::BIGINT::VARCHAR ELSE trim(c${i}) END AS ${name}`;
   });
   const hasContent = kept.map((i) => `c${i} <> ''`).join(" OR ");
-  const query = `SELECT ${expressions.join(", ")} FROM ${from} WHERE ${hasContent}`;
+  const key = canonical.indexOf(schema.key ?? "?");
+  // Failing here sends the file the slow way, which names the line.
+  const isSound = key < 0 ? "true" : `if(regexp_matches(coalesce(c${key}, ''), '(?i)${NOT_A_KEY}'), error('no key'), true)`;
+  const query = `SELECT ${expressions.join(", ")} FROM ${from} WHERE if(${hasContent}, ${isSound}, false)`;
   await queryRows(`COPY (${query}) TO $target (FORMAT parquet)`, { ...parameters, target });
 }
 
@@ -84,7 +91,12 @@ async function rewriteClean(path: string, header: Header, schema: TableSchema, t
   const canonical = header.names.map(canonicalName);
   const isNumeric = canonical.map((name) => name !== "" && !schema.text.includes(name));
   const style = new NumberStyle(path, header.delimiter);
+  const [key, notAKey] = [canonical.indexOf(schema.key ?? "?"), new RegExp(NOT_A_KEY, "i")];
   await eachRow(path, header, (fields, line) => {
+    if (key >= 0 && notAKey.test(fields[key])) {
+      const fault = fields[key] === "" ? `has no ${canonical[key]}` : "is a total";
+      throw new FileError(path, `line ${line} ${fault}`, "Mend or remove that line.");
+    }
     canonical.forEach((name, i) => {
       if (!isNumeric[i] || isMissing(fields[i])) return;
       const isDeclared = schema.numeric.includes(name);

@@ -24,8 +24,9 @@ async function readList(path: string, expected: number, noun: string): Promise<s
     delimiter || line.includes('"') ? splitLine(line, delimiter ?? "\t") : [line.trim()],
   );
   if (rows.length === expected + 1 && HEADER_WORDS.includes(canonicalName(rows[0][0]))) rows.shift();
-  // A title is told from a row by having a single field.
-  while (rows.length > expected && delimiter && rows[0].filter(Boolean).length === 1) rows.shift();
+  // A title is told from a row by having a single field or, in a list of single fields, by having several words.
+  const isTitle = (row: string[]): boolean => (delimiter ? row.filter(Boolean).length === 1 : row[0].includes(" "));
+  while (rows.length > expected && isTitle(rows[0])) rows.shift();
   if (rows.length === expected) return rows;
   const reason = `it lists ${counted(rows.length, noun)} where the matrix has ${counted(expected, noun)}`;
   throw new FileError(path, reason, "Remove any added lines, or copy the folder again.");

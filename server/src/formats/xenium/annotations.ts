@@ -8,6 +8,7 @@ import { filesBelow } from "../../support/files";
 import { lazy } from "../../support/lazy";
 import { checkedIds } from "../tables/cell-columns";
 import { Table } from "../tables/table";
+import { isMissing } from "../text/numbers";
 import type { ZippedZarr } from "../zarr/zipped-zarr";
 
 function titleOf(method: string): string {
@@ -19,15 +20,23 @@ function titleOf(method: string): string {
   );
 }
 
+/** The Zarr twin calls cluster 1 "Cluster 1". */
+function clusterName(label: string): string {
+  if (isMissing(label)) return "";
+  const number = Number(label.normalize("NFKC"));
+  return Number.isSafeInteger(number) ? `Cluster ${number}` : label;
+}
+
 function csvGrouping(path: string, id: string): Grouping {
   const load = async (): ReturnType<Grouping["load"]> => {
     const table = await Table.open(path, {
       required: ["barcode", "cluster"],
-      text: ["barcode", "cluster"],
+      key: "barcode", text: ["barcode", "cluster"],
       numeric: [],
     });
-    // The Zarr twin calls cluster 1 "Cluster 1".
-    const labels = (await table.texts("cluster")).map((label) => label.replace(/^(\d+)(\.0+)?$/, "Cluster $1"));
+    const stored = await table.texts("cluster");
+    const nameOf = new Map([...new Set(stored)].map((label) => [label, clusterName(label)]));
+    const labels = stored.map((label) => nameOf.get(label) ?? "");
     return { ids: checkedIds(path, await table.texts("barcode")), column: categoryColumn(labels) };
   };
   return { id, title: titleOf(id), load };
@@ -36,7 +45,7 @@ function csvGrouping(path: string, id: string): Grouping {
 function csvEmbedding(path: string, id: string): Embedding {
   const axes = ["umap_1", "umap_2"];
   const load = async (): ReturnType<Embedding["load"]> => {
-    const table = await Table.open(path, { required: ["barcode", ...axes], text: ["barcode"], numeric: axes });
+    const table = await Table.open(path, { required: ["barcode", ...axes], key: "barcode", text: ["barcode"], numeric: axes });
     const [x, y] = await table.numbers(...axes);
     return { ids: checkedIds(path, await table.texts("barcode")), x, y };
   };

@@ -14,6 +14,7 @@ const COUNTS = ["transcript", "control_probe", "genomic_control", "control_codew
 
 const SCHEMA: TableSchema = {
   required: ["cell_id", "x_centroid", "y_centroid"],
+  key: "cell_id",
   text: ["cell_id", "segmentation_method"],
   numeric: [
     ...["x_centroid", "y_centroid", "cell_area", "nucleus_area", "nucleus_count", "deprecated_codeword_counts"],

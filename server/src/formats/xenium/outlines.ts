@@ -14,6 +14,7 @@ const MAX_VERTICES = 250_000_000;
 
 const SCHEMA: TableSchema = {
   required: ["cell_id", "vertex_x", "vertex_y"],
+  key: "cell_id",
   text: ["cell_id"],
   numeric: ["vertex_x", "vertex_y", "label_id"],
 };

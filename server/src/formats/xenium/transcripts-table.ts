@@ -9,6 +9,7 @@ import { toFeature } from "../tenx/feature-types";
 
 const SCHEMA: TableSchema = {
   required: ["feature_name", "x_location", "y_location"],
+  key: "feature_name",
   text: ["transcript_id", "cell_id", "feature_name", "fov_name", "codeword_category", "is_gene"],
   numeric: ["x_location", "y_location", "z_location", "qv", "nucleus_distance", "codeword_index"],
 };
