@@ -11,6 +11,13 @@ function readJson(...steps) {
   }
 }
 
+// Without the flag, npm links the global package to a temporary clone, deletes the clone, and reports success.
+const { npm_config_global: isGlobal, npm_config_install_links: copiesLinks } = process.env;
+if (/[\\/]git-clone[^\\/]*$/.test(ROOT) && isGlobal === "true" && copiesLinks !== "true") {
+  console.error("To install Stroma globally from a git URL, add a flag: npm install -g --install-links URL");
+  process.exit(1);
+}
+
 const { dependencies, devDependencies } = readJson("package.json");
 const isInstalled = ([name, version]) => readJson("node_modules", name, "package.json").version === version;
 if (!Object.entries({ ...dependencies, ...devDependencies }).every(isInstalled)) {

@@ -24,7 +24,7 @@ async function freshRepository() {
 describe.skipIf(process.platform === "win32")("installed with npm install -g", { timeout: 600_000 }, () => {
   async function expectWorkingInstall(source) {
     const [prefix, cwd] = [scratch(), scratch()];
-    await run("npm", ["install", "--global", "--prefix", prefix, "--prefer-offline", source], cwd);
+    await run("npm", ["install", "--global", "--prefix", prefix, "--prefer-offline", "--install-links", source], cwd);
     const stroma = (...args) => run(join(prefix, "bin/stroma"), args, cwd);
     expect(JSON.parse(await stroma("run", "cluster", SIMULATED, "--out", "result", "--json")).summary.cells).toBe(1500);
     expect(await stroma("figures", "result", "--out", "images", "--format", "png")).toContain("tissue_clusters.png");
