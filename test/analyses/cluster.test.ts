@@ -147,3 +147,16 @@ test("counts of 1 and 3 at a total of 10,000 become 7.8244 and 8.9228", () => {
   logNormalize(matrix, 1e4);
   expect(denseFrom(matrix)[0].map((value) => value.toFixed(4))).toEqual(["7.8244", "8.9228"]);
 });
+
+test("a matrix that is not counts draws a warning", () => {
+  const { record } = analyse(
+    "cluster",
+    mexRun([
+      [5.5, 9],
+      [9, 5],
+      [7, 7],
+    ]),
+    ["--min-cells", "1", "--no-umap"],
+  );
+  expect(record.warnings.join()).toContain("holds fractions");
+});

@@ -61,7 +61,8 @@ describe.skipIf(!hasBrowser)("clustering a run from the editor", () => {
     const { summary } = JSON.parse(readFileSync(join(result, "result.json"), "utf8"));
     expect(await report.locator(".highlights li").first().innerText()).toBe(`${summary.clusters}\nClusters`);
     expect(
-      Math.min(...(await editor.colorShares(report.locator('[data-figure="tissue_clusters"]'), COLORS)))).toBeGreaterThan(0.0001);
+      Math.min(...(await editor.colorShares(report.locator('[data-figure="tissue_clusters"]'), COLORS))),
+    ).toBeGreaterThan(0.0001);
     expect(readdirSync(run)).not.toContain("stroma-results");
     await editor.screenshot("result-dark");
   });

@@ -15,7 +15,9 @@ test("every analysis has a command, in both menus", () => {
   for (const items of [commands, menus["view/item/context"], menus["explorer/context"]]) {
     expect(analysesIn(items).map(({ command }) => command)).toEqual(expected);
   }
-  expect(analysesIn(commands).map(({ title }) => title.toLowerCase())).toEqual(ANALYSES.map(({ title }) => `${title.toLowerCase()}…`));
+  expect(analysesIn(commands).map(({ title }) => title.toLowerCase())).toEqual(
+    ANALYSES.map(({ title }) => `${title.toLowerCase()}…`),
+  );
 });
 
 test("the parameter reference is current (update it with `npx vitest run test/project/in-step -u`)", async () => {
@@ -37,6 +39,10 @@ test("the parameter reference is current (update it with `npx vitest run test/pr
 
 test("the manual names every request and setting", () => {
   const listed = (page, pattern) => [...new Set(readFileSync(`docs/${page}`, "utf8").match(pattern))].sort();
-  expect(listed("protocol.md", /(?<=`)stroma\/[\w/]+/g)).toEqual([...Object.keys(createHandlers()), "stroma/didChange"].sort());
-  expect(listed("editor.md", /(?<=`)stroma\.\w+/g)).toEqual(Object.keys(manifest.contributes.configuration.properties).sort());
+  expect(listed("protocol.md", /(?<=`)stroma\/[\w/]+/g)).toEqual(
+    [...Object.keys(createHandlers()), "stroma/didChange"].sort(),
+  );
+  expect(listed("editor.md", /(?<=`)stroma\.\w+/g)).toEqual(
+    Object.keys(manifest.contributes.configuration.properties).sort(),
+  );
 });

@@ -7,7 +7,9 @@ import { describe, expect, test } from "vitest";
 import { scratch, SIMULATED } from "../support/fixtures";
 
 // The npm that runs the tests hands down this checkout as its target.
-const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^npm_(config_(local_)?prefix|package|lifecycle)/i.test(name)));
+const env = Object.fromEntries(
+  Object.entries(process.env).filter(([name]) => !/^npm_(config_(local_)?prefix|package|lifecycle)/i.test(name)),
+);
 const run = async (program, args, cwd) => (await promisify(execFile)(program, args, { cwd, env })).stdout;
 
 /** A repository with the work tree as it is now, and nothing built or installed. */

@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { readFile, stat, writeFile } from "node:fs/promises";
+import { readdir, readFile, writeFile } from "node:fs/promises";
 import { deserialize, serialize } from "node:v8";
 import { sharedFloat32s, sharedInt32s } from "../compute/shared";
 import { distFile } from "../support/assets";
@@ -9,6 +9,12 @@ export function hashArrays(...arrays: ArrayBufferView[]): string {
   const hash = createHash("sha256");
   for (const { buffer, byteOffset, byteLength } of arrays) hash.update(new Uint8Array(buffer, byteOffset, byteLength));
   return hash.digest("hex");
+}
+
+/** The entry points name their chunks by content, so these few files stand for all the code. */
+async function buildHash(): Promise<string> {
+  const names = (await readdir(distFile("."))).filter((name) => /^(job|worker)\.mjs$|\.wasm$/.test(name)).sort();
+  return hashArrays(...(await Promise.all(names.map((name) => readFile(distFile(name))))));
 }
 
 function intoSharedMemory(value: unknown): unknown {
@@ -21,7 +27,7 @@ function intoSharedMemory(value: unknown): unknown {
 /** Keeps a stage's output in the cache, so that trying another resolution does not repeat the stages before it. */
 export async function remembered<T>(key: unknown[], compute: () => Promise<T>): Promise<T> {
   // A new build may compute something else, and another V8 may serialise otherwise.
-  const build = [(await stat(distFile("worker.mjs"))).mtimeMs, process.versions.v8];
+  const build = [await buildHash(), process.versions.v8];
   let computed: { value: T } | undefined;
   try {
     const path = await cachedFile("stage", [build, key], async (target) => {

@@ -42,6 +42,10 @@ export async function checkOutputFolder(folder: string, runs: string[]): Promise
   if (stats && !isEmpty && !isResult)
     throw new UserError(`${folder} exists and holds other things. Choose a new or empty folder.`);
   refuseInsideRun(folder, runs);
+  // The finished output takes the folder's place by a rename, which these two would not survive.
+  if (stats && (isInside(realPath("."), folder) || stats.dev !== (await statIfPresent(dirname(folder)))?.dev)) {
+    throw new UserError(`${folder} is the current folder or a mount point. Name a new folder inside it.`);
+  }
   if (!(await isWritable(dirname(folder))))
     throw new UserError(`${folder} cannot be made, since ${dirname(folder)} is not a writable folder. Choose another.`);
   return isResult ? "result" : isEmpty ? "empty" : "free";

@@ -38,9 +38,9 @@ export async function discover(roots: string[]): Promise<Discovered> {
     const names = entries.map(({ name }) => name);
     const isRun = looksLikeRun(names);
     if (isRun) {
- found.runs.push(folder);
- found.entryCount += names.filter(isRunMember).length;
-}
+      found.runs.push(folder);
+      found.entryCount += names.filter(isRunMember).length;
+    }
     if (names.includes(RESULT_FILE)) found.results.push(folder);
     const below: string[] = [];
     for (const entry of entries) {

@@ -58,6 +58,9 @@ function describe(clustering: Clustering, { method, tieCorrect, topN }: ClusterP
       `The filters left out ${counted(summary.cellsFiltered, "cell")} (${formatPercent(summary.cellsFiltered / summary.cells)}). Check that they suit this run.`,
     );
   }
+  if (!filtered.totals.every(Number.isInteger)) {
+    warnings.push("The matrix holds fractions. If it is already normalised, supply the raw counts instead.");
+  }
   const varianceShares = pca.variances.map((variance) => variance / (pca.totalVariance || 1));
   return {
     summary,

@@ -81,7 +81,8 @@ async function convert(
   const hasContent = kept.map((i) => `c${i} <> ''`).join(" OR ");
   const key = canonical.indexOf(schema.key ?? "?");
   // Failing here sends the file the slow way, which names the line.
-  const isSound = key < 0 ? "true" : `if(regexp_matches(coalesce(c${key}, ''), '(?i)${NOT_A_KEY}'), error('no key'), true)`;
+  const isSound =
+    key < 0 ? "true" : `if(regexp_matches(coalesce(c${key}, ''), '(?i)${NOT_A_KEY}'), error('no key'), true)`;
   const query = `SELECT ${expressions.join(", ")} FROM ${from} WHERE if(${hasContent}, ${isSound}, false)`;
   await queryRows(`COPY (${query}) TO $target (FORMAT parquet)`, { ...parameters, target });
 }

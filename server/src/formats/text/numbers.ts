@@ -11,7 +11,10 @@ export function isMissing(field: string): boolean {
 
 /** Drops spaces and apostrophes between thousands, and mends full-width digits and a typographic minus. */
 function plain(field: string): string {
-  return field.normalize("NFKC").replace(/(?<=\d)[\s'’](?=\d{3}(\D|$))/g, "").replace(/^−/, "-");
+  return field
+    .normalize("NFKC")
+    .replace(/(?<=\d)[\s'’](?=\d{3}(\D|$))/g, "")
+    .replace(/^−/, "-");
 }
 
 export function looksNumeric(field: string): boolean {

@@ -31,7 +31,8 @@ function csvGrouping(path: string, id: string): Grouping {
   const load = async (): ReturnType<Grouping["load"]> => {
     const table = await Table.open(path, {
       required: ["barcode", "cluster"],
-      key: "barcode", text: ["barcode", "cluster"],
+      key: "barcode",
+      text: ["barcode", "cluster"],
       numeric: [],
     });
     const stored = await table.texts("cluster");
@@ -45,7 +46,12 @@ function csvGrouping(path: string, id: string): Grouping {
 function csvEmbedding(path: string, id: string): Embedding {
   const axes = ["umap_1", "umap_2"];
   const load = async (): ReturnType<Embedding["load"]> => {
-    const table = await Table.open(path, { required: ["barcode", ...axes], key: "barcode", text: ["barcode"], numeric: axes });
+    const table = await Table.open(path, {
+      required: ["barcode", ...axes],
+      key: "barcode",
+      text: ["barcode"],
+      numeric: axes,
+    });
     const [x, y] = await table.numbers(...axes);
     return { ids: checkedIds(path, await table.texts("barcode")), x, y };
   };
