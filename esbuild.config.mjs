@@ -3,6 +3,7 @@ import { copyFile, mkdir, readFile, rm } from "node:fs/promises";
 import asc from "assemblyscript/asc";
 import * as esbuild from "esbuild";
 import { writeNotices } from "./scripts/notices.mjs";
+import { copyOnnxRuntime } from "./scripts/onnx-runtime.mjs";
 
 const { dependencies } = JSON.parse(await readFile("package.json", "utf8"));
 const common = { bundle: true, sourcemap: true, logLevel: "warning", outdir: "dist" };
@@ -14,6 +15,7 @@ const bundles = [
       server: "server/src/lsp/main.ts",
       cli: "server/src/cli/main.ts",
       job: "server/src/jobs/job-main.ts",
+      device: "server/src/compute/training/device-main.ts",
       worker: "server/src/compute/worker-main.ts",
     },
     platform: "node",
@@ -35,7 +37,7 @@ const bundles = [
   {
     ...common,
     entryPoints: Object.fromEntries(
-      ["viewer", "report", "table", "form"].map((name) => [name, `webviews/${name}/main.ts`]),
+      ["viewer", "report", "table", "form", "training"].map((name) => [name, `webviews/${name}/main.ts`]),
     ),
     outdir: "dist/webviews",
     target: "es2022",
@@ -62,6 +64,7 @@ await mkdir("dist");
 await Promise.all([
   // The compiler has global state, so kernels take turns.
   compileKernel("nearest").then(() => compileKernel("umap")),
+  copyOnnxRuntime("dist", `${process.platform}-${process.arch}`),
   copyFile("node_modules/@resvg/resvg-wasm/index_bg.wasm", "dist/resvg.wasm"),
   copyFile("node_modules/dejavu-fonts-ttf/ttf/DejaVuSans.ttf", "dist/DejaVuSans.ttf"),
   Promise.all(bundles.map((options) => esbuild.build({ ...options, metafile: true }))).then(writeNotices),

@@ -1,20 +1,11 @@
-import { join } from "node:path";
-import { run } from "../scripts/shell.mjs";
 import { printTable } from "./report.mjs";
-import { CLI, emptyFolder, runPeer } from "./setup.mjs";
+import { analyse, runPeer } from "./setup.mjs";
 
 const SEEDS = [0, 1, 2];
 
-export function benchAgreement(realRun) {
-  const results = SEEDS.map((seed) => {
-    const out = join(emptyFolder(), "result");
-    const env = { ...process.env, STROMA_CACHE_DIR: emptyFolder() };
-    run(process.execPath, [CLI, "run", "cluster", realRun, "--out", out, "--seed", String(seed)], {
-      env,
-      stdio: "ignore",
-    });
-    return out;
-  });
+export async function benchAgreement(realRun) {
+  const results = [];
+  for (const seed of SEEDS) results.push((await analyse("cluster", realRun, ["--seed", seed])).out);
   const { between, stroma, scanpy } = runPeer("peer_agreement.py", realRun, ...results);
   const row = (title, key, digits = 3) => [title, stroma[key].toFixed(digits), scanpy[key].toFixed(digits)];
   printTable(`Agreement on a real run, as means over ${SEEDS.length} seeds`, [

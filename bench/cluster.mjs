@@ -1,11 +1,8 @@
-import { spawnSync } from "node:child_process";
 import { availableParallelism } from "node:os";
-import { join } from "node:path";
-import { gigabytes, printTable, ratio, seconds, timed } from "./report.mjs";
-import { CLI, emptyFolder, runPeer } from "./setup.mjs";
+import { gigabytes, printTable, ratio, seconds } from "./report.mjs";
+import { analyse, runPeer } from "./setup.mjs";
 
 const RESOLUTION = 0.3;
-const PRINT_PEAK = 'data:text/javascript,process.on("exit",()=>console.error("peak",process.resourceUsage().maxRSS))';
 const STAGES = {
   read: "Read",
   normalise: "Filter and normalise",
@@ -17,33 +14,14 @@ const STAGES = {
 };
 
 export async function benchCluster(run) {
-  const [out, threads] = [join(emptyFolder(), "result"), availableParallelism()];
-  const args = [
-    "--import",
-    PRINT_PEAK,
-    CLI,
-    "run",
-    "cluster",
-    run,
-    "--out",
+  const threads = availableParallelism();
+  const ours = await analyse("cluster", run, ["--resolution", RESOLUTION, "--threads", threads]);
+  const {
     out,
-    "--json",
-    "--resolution",
-    RESOLUTION,
-    "--threads",
-    threads,
-  ];
-  let child;
-  const total = await timed(() => {
-    child = spawnSync(process.execPath, args.map(String), {
-      encoding: "utf8",
-      env: { ...process.env, STROMA_CACHE_DIR: emptyFolder() },
-    });
-  });
-  if (child.status !== 0) throw new Error(child.stderr);
-  const { timings } = JSON.parse(child.stdout);
-  const peakBytes = 1024 * Number(/peak (\d+)\s*$/.exec(child.stderr)[1]);
-
+    record: { timings },
+    seconds: total,
+    peakBytes,
+  } = ours;
   const peer = runPeer("peer_cluster.py", run, RESOLUTION, threads);
   const row = (title, mine, theirs, format = seconds) => [title, format(mine), format(theirs), ratio(theirs, mine)];
   printTable(`Clustering at resolution ${RESOLUTION}`, [

@@ -1,16 +1,18 @@
-// Usage: npm run bench -- [open] [listing] [cluster] [--cells N] [--real RUN]
+// Usage: npm run bench -- [open] [listing] [cluster] [gnn] [gnn-slide] [gnn-memory] [--cells N] [--real RUN]
 import { rmSync } from "node:fs";
 import { availableParallelism, cpus, totalmem } from "node:os";
 import { resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { benchAgreement } from "./agreement.mjs";
 import { benchCluster } from "./cluster.mjs";
+import { benchGnn, benchGnnMemory, benchGnnSlide } from "./gnn.mjs";
 import { benchListing } from "./listing.mjs";
 import { benchOpen } from "./open.mjs";
 import { gigabytes } from "./report.mjs";
 import { SCRATCH, simulatedRun } from "./setup.mjs";
 
-const BENCHES = { open: benchOpen, listing: benchListing, cluster: benchCluster };
+const ON_THE_RUN = { open: benchOpen, listing: benchListing, cluster: benchCluster };
+const BENCHES = { ...ON_THE_RUN, gnn: benchGnn, "gnn-slide": benchGnnSlide, "gnn-memory": benchGnnMemory };
 const options = { cells: { type: "string", default: "500000" }, real: { type: "string" } };
 const { values, positionals } = parseArgs({ options, allowPositionals: true });
 const chosen = positionals.length > 0 || values.real ? positionals : Object.keys(BENCHES);
@@ -20,9 +22,10 @@ console.log(
   `${availableParallelism()} cores of ${cpus()[0].model}, ${gigabytes(totalmem())}, Node ${process.versions.node}`,
 );
 try {
-  if (chosen.length > 0) console.log(`${Number(values.cells).toLocaleString("en-US")} simulated cells`);
-  for (const name of chosen) await BENCHES[name](simulatedRun(Number(values.cells)));
-  if (values.real) benchAgreement(resolve(values.real));
+  if (chosen.some((name) => name in ON_THE_RUN))
+    console.log(`${Number(values.cells).toLocaleString("en-US")} simulated cells`);
+  for (const name of chosen) await BENCHES[name](name in ON_THE_RUN && simulatedRun(Number(values.cells)));
+  if (values.real) await benchAgreement(resolve(values.real));
 } finally {
   rmSync(SCRATCH, { recursive: true, force: true, maxRetries: 3 });
 }

@@ -1,5 +1,6 @@
 // The benchmark's data and peers, which are made once and kept in the user's cache folder.
-import { execFileSync } from "node:child_process";
+import { execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
 import { existsSync, mkdirSync, mkdtempSync, readFileSync, writeFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { join } from "node:path";
@@ -14,15 +15,35 @@ export function emptyFolder() {
   return mkdtempSync(join(SCRATCH, "x-"));
 }
 
-export function simulatedRun(cells) {
+export function simulatedRun(cells, genes) {
   const folder = join(HOME, `workspace-${cells}`, "run");
-  if (!existsSync(folder)) run(process.execPath, [CLI, "simulate", folder, "--cells", String(cells)]);
+  const size = ["--cells", cells, ...(genes ? ["--genes", genes] : [])].map(String);
+  if (!existsSync(folder)) run(process.execPath, [CLI, "simulate", folder, ...size]);
   return folder;
 }
 
-function python() {
-  if (process.env.STROMA_BENCH_PYTHON) return process.env.STROMA_BENCH_PYTHON;
-  const [venv, requirements] = [join(HOME, "venv"), join(ROOT, "bench/requirements.txt")];
+/** Runs Stroma with an empty cache, and measures it from start to exit. `watch` sees what it has printed so far. */
+export async function measure(args, watch = () => undefined) {
+  const printPeak = 'data:text/javascript,process.on("exit",()=>console.error("peak",process.resourceUsage().maxRSS))';
+  const env = { ...process.env, STROMA_CACHE_DIR: emptyFolder() };
+  const startedAt = performance.now();
+  const child = spawn(process.execPath, ["--import", printPeak, CLI, ...args.map(String)], { env });
+  let [stdout, stderr] = ["", ""];
+  child.stdout.setEncoding("utf8").on("data", (text) => (stdout += text));
+  child.stderr.setEncoding("utf8").on("data", (text) => watch((stderr += text), child));
+  if ((await once(child, "close"))[0] !== 0) throw new Error(stderr);
+  const peakBytes = 1024 * Number(/peak (\d+)\s*$/.exec(stderr)[1]);
+  return { stdout, seconds: (performance.now() - startedAt) / 1000, peakBytes };
+}
+
+export async function analyse(id, input, flags, watch) {
+  const out = join(emptyFolder(), "result");
+  const { stdout, ...cost } = await measure(["run", id, input, "--out", out, "--json", ...flags], watch);
+  return { out, record: JSON.parse(stdout), ...cost };
+}
+
+function python(suffix) {
+  const [venv, requirements] = [join(HOME, `venv${suffix}`), join(ROOT, `bench/requirements${suffix}.txt`)];
   const [program, done] = [join(venv, "bin/python"), join(venv, "installed.txt")];
   if (!existsSync(done) || !readFileSync(done).equals(readFileSync(requirements))) {
     run("python3", ["-m", "venv", venv]);
@@ -33,9 +54,20 @@ function python() {
 }
 
 /** Runs one of the Python scripts here, and parses the last line that it prints. */
-export function runPeer(script, ...args) {
-  // A forced OpenBLAS kernel would slow the peer down.
-  const env = { ...process.env, OPENBLAS_CORETYPE: undefined, OPENBLAS_L2_SIZE: undefined, PYTHONWARNINGS: "ignore" };
-  const output = execFileSync(python(), [join(ROOT, "bench", script), ...args.map(String)], { env, encoding: "utf8" });
+function runPython(program, settings, [script, ...args]) {
+  const env = { ...process.env, PYTHONWARNINGS: "ignore", ...settings };
+  const output = execFileSync(program, [join(ROOT, "bench", script), ...args.map(String)], { env, encoding: "utf8" });
   return JSON.parse(output.trim().split("\n").at(-1));
+}
+
+export function runPeer(...args) {
+  // A forced OpenBLAS kernel would slow the peer down.
+  const settings = { OPENBLAS_CORETYPE: undefined, OPENBLAS_L2_SIZE: undefined };
+  return runPython(process.env.STROMA_BENCH_PYTHON || python(""), settings, args);
+}
+
+export function runTorchPeer(...args) {
+  // Keeping freed memory spares PyTorch the page faults of every large tensor, a third of its time.
+  const settings = { MALLOC_MMAP_MAX_: "0", MALLOC_TRIM_THRESHOLD_: String(2 ** 34) };
+  return runPython(python("-torch"), settings, args);
 }

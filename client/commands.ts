@@ -68,6 +68,7 @@ export function registerCommands(
     "stroma.open": (target: Target) => panels.open(target),
     "stroma.openViewer": onRun((run) => ({ panel: "viewer", run })),
     "stroma.openOverview": onRun((run) => ({ panel: "report", run })),
+    "stroma.openTraining": onRun((run) => ({ panel: "training", run })),
     "stroma.revealFolder": ({ ref }: TreeNode) =>
       vscode.commands.executeCommand("revealInExplorer", vscode.Uri.file("result" in ref ? ref.result : ref.run)),
     "stroma.refresh": () => server.request("stroma/refresh", {}),

@@ -2,10 +2,10 @@ import { readFile, rm } from "node:fs/promises";
 import * as vscode from "vscode";
 import type { Block } from "../server/src/protocol/blocks";
 import { PANEL_METHODS, type FromPanel, type ToPanel } from "../server/src/protocol/panel";
-import type { StartAnalysis, Target } from "../server/src/protocol/requests";
+import type { Target } from "../server/src/protocol/requests";
 import { asPlainText, explain } from "./errors";
 import { withJobNotification } from "./jobs";
-import { save } from "./saving";
+import { pickPath, save } from "./saving";
 import type { ServerConnection } from "./server-connection";
 
 export interface PanelServices {
@@ -66,13 +66,22 @@ export class Panel {
         return this.services.open(message.target);
       case "saveFigure":
       case "saveTable":
+      case "saveFile":
         return save(this.services.server, message);
+      case "pickPath":
+        return this.post({
+          type: "response",
+          id: message.id,
+          result: { path: await pickPath(message.title, message.isFolder) },
+        });
+      case "stopTraining":
+        return void (await this.services.server.request("stroma/training/stop", { result: message.result }));
       case "copy":
         return vscode.env.clipboard.writeText(message.text);
       case "keepView":
         return this.kept?.set(message.view);
       case "startJob":
-        return this.runJob(message.job, message.title);
+        return this.runJob(message);
       case "cancelJob":
         return this.job?.cancel();
     }
@@ -96,12 +105,15 @@ export class Panel {
   }
 
   /** The job goes on if the form is closed. */
-  private async runJob(job: StartAnalysis, title: string): Promise<void> {
+  private async runJob({ job, title, trains }: Extract<FromPanel, { type: "startJob" }>): Promise<void> {
+    let wantsCurves = trains;
     const cancellation = (this.job = new vscode.CancellationTokenSource());
     try {
       const { run, result } = await withJobNotification(asPlainText(title), cancellation, (onProgress) =>
         this.services.server.requestWithProgress("stroma/analysis/run", job, cancellation.token, (progress) => {
           onProgress(progress);
+          if (wantsCurves) this.services.open({ panel: "training", run: job.run });
+          wantsCurves = false;
           this.post({ type: "jobProgress", ...progress });
         }),
       );
@@ -109,7 +121,8 @@ export class Panel {
       this.tab.dispose();
     } catch (error) {
       const failed = !cancellation.token.isCancellationRequested;
-      this.post({ type: "jobEnded", failed, message: failed ? explain(error) : "Cancelled. Nothing was saved." });
+      const cancelled = trains ? "Cancelled. Run goes on from the last whole epoch." : "Cancelled. Nothing was saved.";
+      this.post({ type: "jobEnded", failed, message: failed ? explain(error) : cancelled });
       if (failed && !(this.isOpen && this.tab.visible)) throw error;
     }
   }

@@ -20,6 +20,7 @@ function titleOf(target: Target): string {
   if (target.panel === "table") return target.title;
   const run = basename(basename(target.run) === "outs" ? dirname(target.run) : target.run);
   if (target.panel === "viewer") return `View: ${run}`;
+  if (target.panel === "training") return `Training: ${run}`;
   if (target.panel === "form") return `Run ${target.analysis}: ${run}`;
   return target.result ? `${basename(dirname(target.result))} ${basename(target.result)}` : `Overview: ${run}`;
 }

@@ -1,4 +1,5 @@
 import { homedir } from "node:os";
+import { parse } from "node:path";
 import * as vscode from "vscode";
 import type { FromPanel } from "../server/src/protocol/panel";
 import { asPlainText } from "./errors";
@@ -6,24 +7,52 @@ import type { ServerConnection } from "./server-connection";
 
 let lastFolder: vscode.Uri | undefined;
 
-/** Asks where to save a figure or a table, and has the server write it. */
-export async function save(
-  server: ServerConnection,
-  message: Extract<FromPanel, { type: "saveFigure" | "saveTable" }>,
-): Promise<void> {
-  const ending = message.type === "saveFigure" ? message.format : "csv";
-  const folder = lastFolder ?? vscode.workspace.workspaceFolders?.[0].uri ?? vscode.Uri.file(homedir());
-  const defaultUri = vscode.Uri.joinPath(folder, `${message.name.replace(/[^\p{L}\p{N}_-]+/gu, "_")}.${ending}`);
-  const chosen = await vscode.window.showSaveDialog({ defaultUri, filters: { [ending.toUpperCase()]: [ending] } });
-  if (!chosen) return;
+type Saving = Extract<FromPanel, { type: "saveFigure" | "saveTable" | "saveFile" }>;
+
+function startFolder(): vscode.Uri {
+  return lastFolder ?? vscode.workspace.workspaceFolders?.[0].uri ?? vscode.Uri.file(homedir());
+}
+
+function pathOf(chosen: vscode.Uri): string {
   if (chosen.scheme !== "file")
-    throw new Error("Choose a place on the machine that holds the data, and download the file from there.");
+    throw new Error("Choose a place on the machine that holds the data, and download or upload the file there.");
   lastFolder = vscode.Uri.joinPath(chosen, "..");
-  const path = chosen.fsPath;
+  return chosen.fsPath;
+}
+
+export async function pickPath(title: string, isFolder: boolean): Promise<string | undefined> {
+  const chosen = await vscode.window.showOpenDialog({
+    title,
+    defaultUri: startFolder(),
+    canSelectFolders: isFolder,
+    canSelectFiles: !isFolder,
+  });
+  return chosen && pathOf(chosen[0]);
+}
+
+function write(server: ServerConnection, message: Saving, path: string): Promise<null> {
+  if (message.type === "saveFile")
+    return server.request("stroma/file/export", { result: message.result, file: message.file, path });
+  if (message.type === "saveTable")
+    return server.request("stroma/table/export", { table: message.table, sort: message.sort, path });
+  return server.request("stroma/figure/export", { spec: message.spec, format: message.format, path });
+}
+
+/** Asks where to save a figure, a table or a file, and has the server write it. */
+export async function save(server: ServerConnection, message: Saving): Promise<void> {
+  const { name, ext } =
+    message.type === "saveFile"
+      ? parse(message.file)
+      : { name: message.name, ext: `.${"format" in message ? message.format : "csv"}` };
+  const defaultUri = vscode.Uri.joinPath(startFolder(), `${name.replace(/[^\p{L}\p{N}_-]+/gu, "_")}${ext}`);
+  const chosen = await vscode.window.showSaveDialog({
+    defaultUri,
+    filters: { [ext.slice(1).toUpperCase()]: [ext.slice(1)] },
+  });
+  if (!chosen) return;
+  const path = pathOf(chosen);
   await vscode.window.withProgress({ location: vscode.ProgressLocation.Window, title: "Saving" }, () =>
-    message.type === "saveFigure"
-      ? server.request("stroma/figure/export", { spec: message.spec, format: message.format, path })
-      : server.request("stroma/table/export", { table: message.table, sort: message.sort, path }),
+    write(server, message, path),
   );
   void vscode.window.showInformationMessage(asPlainText(`Saved ${path}`));
 }

@@ -5,7 +5,9 @@ export async function writeNotices(builds) {
   const inputs = builds.flatMap(({ metafile }) => Object.keys(metafile.inputs));
   const bundled = inputs.flatMap((path) => /^(?:.*\/)?node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []);
   const packagesByText = new Map();
-  for (const folder of [...new Set([...bundled, "node_modules/dejavu-fonts-ttf"])].sort()) {
+  for (const folder of [
+    ...new Set([...bundled, "node_modules/dejavu-fonts-ttf", "node_modules/onnxruntime-node"]),
+  ].sort()) {
     const { name, version, license } = JSON.parse(await readFile(`${folder}/package.json`, "utf8"));
     const files = (await readdir(folder)).filter((file) => /^(licen[cs]e|notice)/i.test(file));
     const texts = await Promise.all(files.map((file) => readFile(`${folder}/${file}`, "utf8")));

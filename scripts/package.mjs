@@ -3,6 +3,7 @@ import { cpSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writ
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { copyOnnxRuntime } from "./onnx-runtime.mjs";
 import { npm, ROOT, run } from "./shell.mjs";
 
 const PLATFORMS = ["linux-x64", "linux-arm64", "darwin-arm64", "darwin-x64", "win32-x64", "win32-arm64"];
@@ -27,6 +28,7 @@ export function packageFor(platform, outFolder = join(ROOT, "release")) {
   const stage = mkdtempSync(join(tmpdir(), "stroma-package-"));
   try {
     for (const name of SHIPPED) cpSync(join(ROOT, name), join(stage, name), { recursive: true });
+    copyOnnxRuntime(join(stage, "dist"), platform);
     const [os, cpu] = platform.split("-");
     const target = [`--os=${os}`, `--cpu=${cpu}`, ...(os === "linux" ? ["--libc=glibc"] : [])];
     npm(["ci", "--omit=dev", "--ignore-scripts", "--prefer-offline", ...target], { cwd: stage });

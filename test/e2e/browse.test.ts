@@ -154,8 +154,7 @@ describe.skipIf(!hasBrowser)("browsing the demo", () => {
     await viewer.getByRole("button", { name: "Colour cells by gene EPCAM" }).click();
     await viewer.getByText("EPCAM (transcripts per cell)").waitFor();
 
-    await editor.page.waitForTimeout(1000);
-    await editor.page.reload();
+    await editor.reload();
     await (await editor.panel("viewer")).getByText("EPCAM (transcripts per cell)").waitFor();
     rmSync(copied, { recursive: true });
     await editor.row("half-copied").waitFor({ state: "detached" });

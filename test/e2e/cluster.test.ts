@@ -149,8 +149,7 @@ describe.skipIf(!hasBrowser)("clustering a run from the editor", () => {
   });
 
   test("the view survives a reload of the window", async () => {
-    await editor.page.waitForTimeout(1000);
-    await editor.page.reload();
+    await editor.reload();
     viewer = await editor.panel("viewer");
     expect(await viewer.getByRole("checkbox", { name: "0", exact: true }).getAttribute("aria-checked")).toBe("false");
     await expect.poll(async () => (await editor.colorShares(tissue(), COLORS))[1]).toBeGreaterThan(0.001);

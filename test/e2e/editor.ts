@@ -112,6 +112,12 @@ export class Editor {
     await this.pick(title);
   }
 
+  /** The workbench stores its tabs' state every five seconds, and a browser does not wait for it to on leaving. */
+  async reload() {
+    await this.page.waitForTimeout(6500);
+    await this.page.reload();
+  }
+
   async setTheme(name) {
     await this.command("Preferences: Color Theme");
     await this.page.getByPlaceholder(/Select Color Theme/).fill(name);

@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 import manifest from "../../package.json";
 import { allowedValues, describeParameters } from "../../server/src/analyses/parameters";
 import { ANALYSES } from "../../server/src/analyses/registry";
-import { runSettings } from "../../server/src/jobs/run-analysis";
+import { runSettings } from "../../server/src/jobs/check-job";
 import { createHandlers } from "../../server/src/lsp/handlers";
 import { simulationOptions } from "../../server/src/simulate/options";
 

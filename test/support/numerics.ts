@@ -67,3 +67,10 @@ export function adjustedRandIndex(first, second) {
   const expected = (a * b) / ((first.length * (first.length - 1)) / 2);
   return (both - expected) / ((a + b) / 2 - expected);
 }
+
+/** NaN if the lengths differ or a value is not a number. */
+export function largestGap(a, b) {
+  return a.length === b.length
+    ? Array.from(a).reduce((most, value, i) => Math.max(most, Math.abs(value - b[i])), 0)
+    : NaN;
+}

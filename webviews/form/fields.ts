@@ -1,6 +1,7 @@
 import type { ParameterSchema, ParameterValue, ParameterValues } from "../../server/src/protocol/analysis";
-import { checkbox, select, textField, unseen } from "../shared/controls";
+import { checkbox, linkButton, select, textField, unseen, type Option } from "../shared/controls";
 import { element } from "../shared/dom";
+import { pickPath } from "../shared/host";
 
 export function field(title: string, help: string, control: HTMLElement): HTMLElement {
   return element(
@@ -12,12 +13,33 @@ export function field(title: string, help: string, control: HTMLElement): HTMLEl
   );
 }
 
-function control(
-  title: string,
-  schema: ParameterSchema,
-  value: ParameterValue | undefined,
-  set: (value?: ParameterValue) => void,
-): HTMLElement {
+type Setter = (value?: ParameterValue) => void;
+
+function browser(title: string, schema: ParameterSchema, use: (path: string) => void): HTMLElement {
+  const browse = (): void => void pickPath(title, schema.path !== "file").then((path) => path && use(path));
+  return linkButton("Browse…", browse, `Browse for ${title}`);
+}
+
+function pathControl(title: string, schema: ParameterSchema, value: string, set: Setter): HTMLElement {
+  const { keywords } = schema;
+  const options = (chosen: string): Option[] =>
+    [...new Set([...(keywords ?? []), chosen])].map((id) => ({ id, title: id.split(/[\\/]/).at(-1) ?? id }));
+  const entry = (text: string): HTMLElement =>
+    keywords
+      ? select(title, options(text), text, set)
+      : textField(title, text, "", (typed) => set(typed.trim() || undefined));
+  const node = element("div", { class: "path" }, entry(value));
+  node.append(
+    browser(title, schema, (path) => {
+      node.firstElementChild?.replaceWith(entry(path));
+      set(path);
+    }),
+  );
+  return node;
+}
+
+function control(title: string, schema: ParameterSchema, value: ParameterValue | undefined, set: Setter): HTMLElement {
+  if (schema.path) return pathControl(title, schema, String(value ?? ""), set);
   if (schema.enum)
     return select(
       title,
@@ -39,6 +61,7 @@ export function parameterFields(
   const main: HTMLElement[] = [];
   const groups = new Map<string, HTMLDetailsElement>();
   for (const [name, schema] of Object.entries(properties)) {
+    if (schema.commandLineOnly) continue;
     const { title = name, description = "", group } = schema;
     const value = values[name] ?? schema.default;
     const node = field(

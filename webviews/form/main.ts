@@ -3,7 +3,7 @@ import "../shared/base.css";
 import "./form.css";
 import type { AnalysisDescription, ParameterValues } from "../../server/src/protocol/analysis";
 import type { StartAnalysis, Target } from "../../server/src/protocol/requests";
-import { button, commandBox, textField } from "../shared/controls";
+import { button, commandBox, select, textField } from "../shared/controls";
 import { element, fill, notice } from "../shared/dom";
 import { Latest, listen, request, saveView, send, startPanel } from "../shared/host";
 import { field, parameterFields } from "./fields";
@@ -12,6 +12,7 @@ interface Entries {
   parameters: ParameterValues;
   seed: string;
   name: string;
+  device?: string;
 }
 
 const page = document.body.appendChild(element("main"));
@@ -28,6 +29,7 @@ function buildForm(analysis: AnalysisDescription, run: string, entries: Entries)
     parameters: entries.parameters,
     seed: entries.seed.trim() || undefined,
     name: entries.name.trim(),
+    device: entries.device,
   });
   const planning = new Latest((message) => {
     fill(messages, notice("error", message));
@@ -38,9 +40,9 @@ function buildForm(analysis: AnalysisDescription, run: string, entries: Entries)
   const check = (then?: () => void): void => {
     saveView(entries);
     void planning.run(async (signal) => {
-      const { runName, folder, command } = await request("stroma/analysis/plan", job(), signal);
+      const { runName, folder, command, choices } = await request("stroma/analysis/plan", job(), signal);
       heading.textContent = `${analysis.title}: ${runName}`;
-      fill(messages);
+      fill(messages, choices.length > 0 && notice("note", choices.join(" ")));
       fill(
         destination,
         element("p", { class: "quiet" }, `The result goes to ${folder}. The same from the command line:`),
@@ -59,7 +61,7 @@ function buildForm(analysis: AnalysisDescription, run: string, entries: Entries)
     check(() => {
       if (start.hidden) return;
       setRunning(true);
-      send({ type: "startJob", job: job(), title: heading.textContent });
+      send({ type: "startJob", job: job(), title: heading.textContent, trains: analysis.trains });
     });
   const start = button("Run", submit, "primary");
   const cancel = button("Cancel", () => send({ type: "cancelJob" }));
@@ -74,17 +76,24 @@ function buildForm(analysis: AnalysisDescription, run: string, entries: Entries)
     );
 
   const { main, groups } = parameterFields(analysis.parameters.properties, entries.parameters, () => check());
+  const devices = ["auto", "cpu", "gpu"].map((id) => ({ id, title: id }));
+  const device = select("Device", devices, entries.device ?? "auto", (id) => {
+    entries.device = id;
+    check();
+  });
   const inputs = element(
     "div",
     { class: "inputs" },
     ...main,
+    analysis.trains && field("Device", "auto takes a GPU if one works, and else the CPU.", device),
     entry("name", "Result name", "date and time", "Names the result's folder. An earlier result is never replaced."),
     entry("seed", "Seed", "0", "The same input, parameters and seed give the same result."),
     ...groups,
   );
   inputs.addEventListener(
     "keydown",
-    ({ key, target }) => key === "Enter" && target instanceof Element && !target.closest("summary, select") && submit(),
+    ({ key, target }) =>
+      key === "Enter" && target instanceof Element && !target.closest("summary, select, button") && submit(),
   );
   const footer = element("footer", {}, messages, element("div", { class: "row" }, start, cancel, bar, stage));
   fill(page, heading, element("p", {}, analysis.description), inputs, footer, destination);
@@ -102,12 +111,12 @@ function buildForm(analysis: AnalysisDescription, run: string, entries: Entries)
 }
 
 async function show(
-  { run, analysis: id, parameters = {}, seed = 0 }: Extract<Target, { panel: "form" }>,
+  { run, analysis: id, parameters = {}, seed = 0, device }: Extract<Target, { panel: "form" }>,
   saved?: Entries,
 ): Promise<void> {
   const analysis = (await request("stroma/analyses", {})).find((candidate) => candidate.id === id);
   if (!analysis) throw new Error(`This version of Stroma has no analysis "${id}".`);
-  buildForm(analysis, run, saved ?? { parameters, seed: String(seed), name: "" });
+  buildForm(analysis, run, saved ?? { parameters, seed: String(seed), name: "", device });
 }
 
 const loading = new Latest((message) => fill(page, notice("error", message)));

@@ -4,9 +4,9 @@ import "./report.css";
 import type { Report, Target } from "../../server/src/protocol/requests";
 import { button, commandBox, linkButton } from "../shared/controls";
 import { element, factList, fill, notice, simulatedBadge } from "../shared/dom";
+import { figureCard, type FigureCard } from "../shared/figure";
 import { Latest, listen, request, send, startPanel } from "../shared/host";
 import { onThemeChange } from "../shared/theme";
-import { figureCard, type FigureCard } from "./figure";
 
 const page = document.body.appendChild(element("main", {}, element("p", { class: "quiet" }, "Reading…")));
 const loading = new Latest((message) => fill(page, notice("error", message)));
@@ -24,6 +24,17 @@ function tableRow({ title, description, ref }: Report["tables"][number]): HTMLEl
   );
 }
 
+function fileRow({ title, description, result, file }: NonNullable<Report["files"]>[number]): HTMLElement {
+  const save = linkButton("Save", () => send({ type: "saveFile", result, file }), `Save ${title}`);
+  return element(
+    "li",
+    {},
+    element("span", {}, title),
+    element("span", { class: "quiet" }, `${file}: ${description}`),
+    save,
+  );
+}
+
 function layOut(report: Report, notices: HTMLElement): void {
   const highlights = report.highlights.map(([label, value]) =>
     element("li", {}, element("strong", {}, value), element("span", { class: "quiet" }, label)),
@@ -37,12 +48,13 @@ function layOut(report: Report, notices: HTMLElement): void {
     element("header", { class: "row" }, element("h1", {}, report.title), report.simulated && simulatedBadge()),
     element("div", { class: "quiet" }, report.subtitle),
     element("ul", { class: "highlights" }, ...highlights),
+    report.verdict !== undefined && element("p", { class: "verdict" }, report.verdict),
     element("div", { class: "row" }, ...actions),
     notices,
     element("div", { class: "figures" }, ...cards.map(({ node }) => node)),
     ...report.notes.map((text) => notice("note", text)),
-    element("h2", {}, "Tables"),
-    element("ul", { class: "tables" }, ...report.tables.map(tableRow)),
+    element("h2", {}, report.files ? "Tables and files" : "Tables"),
+    element("ul", { class: "tables" }, ...report.tables.map(tableRow), ...(report.files ?? []).map(fileRow)),
     element(
       "div",
       { class: "sections" },

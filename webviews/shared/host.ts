@@ -51,6 +51,19 @@ export function request<M extends PanelMethod>(
   });
 }
 
+/** Undefined if the user cancels the dialog. */
+export function pickPath(title: string, isFolder: boolean): Promise<string | undefined> {
+  const id = nextId++;
+  return new Promise((resolve) => {
+    const stop = listen("response", ({ id: answered, result }) => {
+      if (answered !== id) return;
+      stop();
+      resolve((result as { path?: string }).path);
+    });
+    send({ type: "pickPath", id, title, isFolder });
+  });
+}
+
 /** Work of which only the newest matters: starting it again cancels the one before. */
 export class Latest {
   private controller = new AbortController();

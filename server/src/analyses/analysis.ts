@@ -1,9 +1,10 @@
 import type * as z from "zod";
-import type { Report } from "../compute/workers";
+import type { Provider } from "../compute/tensor/runtime";
 import type { CsvTable } from "../formats/text/write-csv";
 import type { Dataset, DatasetParts } from "../model/dataset";
 import type { Figure } from "../protocol/figure";
 import type { Fact } from "../protocol/requests";
+import type { TrainingUpdate } from "../protocol/training";
 
 export interface Stage {
   /** Its key among the result's timings. */
@@ -13,11 +14,39 @@ export interface Stage {
   share: number;
 }
 
-export interface AnalysisContext {
+/** What is known of a job before it starts. */
+export interface Situation {
   dataset: Dataset;
   seed: number;
   threads: number;
-  stage<T>(stage: Stage, work: (report: Report) => Promise<T> | T): Promise<T>;
+  provider: Provider;
+  /** Where the result will go. An analysis may read an earlier one there, and writes nothing itself. */
+  out: string;
+}
+
+export interface AnalysisContext extends Situation {
+  stage<T>(
+    stage: Stage,
+    work: (report: (fraction: number, training?: TrainingUpdate) => void) => Promise<T> | T,
+  ): Promise<T>;
+  /** While `work` runs, the user can ask it to finish early with what it has. */
+  stoppable<T>(work: (stop: AbortSignal) => Promise<T>): Promise<T>;
+  /** Tidies up once the result is safely in place. */
+  afterSaving(tidy: () => Promise<void>): void;
+}
+
+export interface Settled<Parameters> {
+  parameters: Parameters;
+  /** Sentences for the form, the terminal and the result. */
+  choices: string[];
+}
+
+/** A file that is neither a table nor a figure. */
+export interface OutputFile {
+  file: string;
+  title: string;
+  description: string;
+  bytes: Uint8Array;
 }
 
 /** Saved as `<id>.csv`. */
@@ -48,6 +77,10 @@ export interface AnalysisOutput {
   summary: Record<string, number | string | null>;
   /** For people: the figures at the top of the result's tab. */
   highlights: Fact[];
+  /** The finding in a sentence. */
+  verdict?: string;
+  /** Why the result must not be believed. Every table, figure and layer is marked with it. */
+  caution?: string;
   warnings: string[];
   /** What a reader must know in order to use the result rightly. */
   notes: string[];
@@ -55,6 +88,7 @@ export interface AnalysisOutput {
   figures: Figure[];
   layers: OutputLayer[];
   embeddings: OutputEmbedding[];
+  files?: OutputFile[];
 }
 
 export interface Analysis<Schema extends z.ZodObject = z.ZodObject> {
@@ -65,5 +99,9 @@ export interface Analysis<Schema extends z.ZodObject = z.ZodObject> {
   needs: (keyof DatasetParts)[];
   /** Supplies the types, defaults, validation, flags, form and reference page. */
   parameters: Schema;
+  /** It trains a network: on the chosen device, with a `training_history` table. */
+  trains?: boolean;
+  /** Decides what depends on the run or the device. It runs as the form is filled in, so it reads metadata only. */
+  settle?(parameters: z.output<Schema>, situation: Situation): Promise<Settled<z.output<Schema>>>;
   run(parameters: z.output<Schema>, context: AnalysisContext): Promise<AnalysisOutput>;
 }

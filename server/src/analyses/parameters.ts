@@ -4,6 +4,13 @@ import type { AnalysisDescription, ParameterSchema, ParameterValues } from "../p
 import { UserError } from "../support/errors";
 import type { Analysis } from "./analysis";
 
+/** The form folds a parameter away under its `group`. */
+export const about = (group: string | undefined, title: string, description: string): z.GlobalMeta => ({
+  group,
+  title,
+  description,
+});
+
 export function flagOf(name: string): string {
   return `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 }
@@ -18,11 +25,14 @@ export function describeParameters(schema: z.ZodObject): Record<string, Paramete
   );
 }
 
-export function describeAnalysis({ id, title, description, needs, parameters }: Analysis): AnalysisDescription {
-  return { id, title, description, needs, parameters: { type: "object", properties: describeParameters(parameters) } };
+export function describeAnalysis({ id, title, description, needs, trains, parameters }: Analysis): AnalysisDescription {
+  const properties = describeParameters(parameters);
+  return { id, title, description, needs, trains, parameters: { type: "object", properties } };
 }
 
-export function allowedValues({ type, enum: choices, minimum, exclusiveMinimum, maximum }: ParameterSchema): string {
+export function allowedValues(schema: ParameterSchema): string {
+  const { type, enum: choices, minimum, exclusiveMinimum, maximum, path, keywords = [] } = schema;
+  if (path) return [...keywords, path === "file" ? "a file" : "a folder"].join(" or ");
   if (choices) return choices.join(" or ");
   if (type === "boolean") return "true or false";
   if (type === "string") return "text";

@@ -1,17 +1,22 @@
 #!/usr/bin/env node
 /** The command line. Exit status 0 is success, 2 is bad input or usage, and 1 is anything else. */
 import { CommanderError } from "commander";
+import { EarlyStop } from "../jobs/early-stop";
 import { errorCode, messageOf, UserError } from "../support/errors";
 import { createProgram } from "./program";
 
 // Exiting this way removes the scratch folders.
-process.once("SIGINT", () => process.exit(130));
+const earlyStop = new EarlyStop();
+process.on("SIGINT", () => {
+  if (!earlyStop.request()) process.exit(130);
+  console.error("Stopping, to save the best weights so far. Press Ctrl-C again to quit at once.");
+});
 process.once("SIGTERM", () => process.exit(143));
 // A reader such as `head` may stop listening.
 process.stdout.on("error", () => undefined);
 
 try {
-  await createProgram().parseAsync();
+  await createProgram(earlyStop).parseAsync();
 } catch (error) {
   if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2;
   else {

@@ -1,6 +1,7 @@
 import type { JobProgress } from "../protocol/analysis";
 import type { Fact, RunInfo } from "../protocol/requests";
 import { formatNumber } from "../protocol/text";
+import { timeLeft } from "../protocol/training";
 
 export function printJson(value: unknown): void {
   console.log(JSON.stringify(value, null, 2));
@@ -11,10 +12,19 @@ export function printFacts(facts: Fact[]): void {
   for (const [label, value] of facts) console.log(`${label.padEnd(width)}  ${value}`);
 }
 
-/** Prints a line to stderr whenever the stage changes. */
+/** Prints a line to stderr whenever the stage changes, after each epoch, and as soon as the time left is known. */
 export function progressPrinter(): (progress: JobProgress) => void {
   let current = "";
-  return ({ fraction, stage }) => {
+  let epochsDone = -1;
+  return ({ fraction, stage, choices = [], training }) => {
+    for (const choice of choices) console.error(choice);
+    const last = training?.points.findLast(({ validationLoss }) => validationLoss !== undefined);
+    if (training && (last?.epoch ?? 0) > epochsDone && (last || training.points.length > 1)) {
+      epochsDone = last?.epoch ?? 0;
+      const losses =
+        last && `loss ${formatNumber(last.trainLoss)}, validation ${formatNumber(last.validationLoss ?? NaN)}; `;
+      console.error(`      epoch ${epochsDone} of ${training.epochs}: ${losses ?? ""}${timeLeft(training)}`);
+    }
     if (stage !== current) console.error(`${String(Math.round(100 * fraction)).padStart(3)}%  ${stage}`);
     current = stage;
   };

@@ -3,10 +3,13 @@ import { describeAnalysis } from "../analyses/parameters";
 import { ANALYSES, findAnalysis } from "../analyses/registry";
 import { openDataset } from "../formats/open-dataset";
 import { exportResultFigures } from "../workspace/export";
-import { runAnalysis, runSettings } from "../jobs/run-analysis";
+import { runSettings } from "../jobs/check-job";
+import type { EarlyStop } from "../jobs/early-stop";
+import { runAnalysis } from "../jobs/run-analysis";
 import { runSimulationJob } from "../jobs/run-simulation";
 import { inspectDataset } from "../ops/inspect";
 import type { ImageFormat } from "../protocol/figure";
+import type { Fact } from "../protocol/requests";
 import { simulationOptions } from "../simulate/options";
 import { VERSION } from "../support/assets";
 import { UserError } from "../support/errors";
@@ -41,7 +44,7 @@ function addList(program: Command): void {
     });
 }
 
-function addRun(program: Command): void {
+function addRun(program: Command, earlyStop: EarlyStop): void {
   const run = program.command("run").description("Run an analysis and write its result folder.");
   run.on("command:*", ([id]: string[]) => findAnalysis(id));
   for (const analysis of ANALYSES) {
@@ -57,11 +60,16 @@ function addRun(program: Command): void {
     ];
     command.action(async (input: string, { out, json }: { out: string; json?: true }) => {
       const job = { analysis: analysis.id, input, out, parameters: parameters(), settings: settings() };
-      const { folder, record, previous } = await runAnalysis(job, progressPrinter());
+      const { folder, record, previous } = await runAnalysis(job, progressPrinter(), earlyStop);
       for (const warning of record.warnings) console.error(`Warning: ${warning}`);
       if (previous) console.error(`The earlier result is now in ${previous}`);
       if (json) printJson(record);
-      else printFacts([...record.highlights, ["Result", folder]]);
+      else
+        printFacts([
+          ...record.highlights,
+          ...(record.verdict ? [["Verdict", record.verdict] as Fact] : []),
+          ["Result", folder],
+        ]);
     });
   }
 }
@@ -89,11 +97,11 @@ function addSimulate(program: Command): void {
   );
 }
 
-export function createProgram(): Command {
+export function createProgram(earlyStop: EarlyStop): Command {
   const program = new Command("stroma")
     .description("Read and analyse 10x Xenium runs.")
     .version(VERSION)
     .exitOverride();
-  for (const add of [addInfo, addList, addRun, addFigures, addSimulate]) add(program);
+  for (const add of [addInfo, addList, addRun, addFigures, addSimulate]) add(program, earlyStop);
   return program;
 }

@@ -20,11 +20,18 @@ export interface Pca {
   totalVariance: number;
 }
 
+interface Covariance {
+  matrix: SparseRows;
+  /** The rows of the matrix that make up Y; by default all. */
+  rows?: Int32Array;
+  sums: Float64Array;
+}
+
 /** Adds the rows `from` up to `to` of the upper triangle of YᵀY. */
-export const covarianceTask = defineTask("covariance", (input: { matrix: SparseRows; sums: Float64Array } & Range) => {
-  const { matrix, sums, from, to } = input;
+export const covarianceTask = defineTask("covariance", ({ matrix, rows, sums, from, to }: Covariance & Range) => {
   const { starts, columns, values, columnCount } = matrix;
-  for (let row = 0; row < matrix.rowCount; row++) {
+  for (let i = 0, count = rows?.length ?? matrix.rowCount; i < count; i++) {
+    const row = rows ? rows[i] : i;
     const end = starts[row + 1];
     for (let p = lowerBound(columns, starts[row], end, from); p < end && columns[p] < to; p++) {
       const offset = columns[p] * columnCount;

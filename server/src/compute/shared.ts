@@ -16,6 +16,14 @@ export function sharedFloat32s(values: ArrayLike<number>): Float32Array {
   return array;
 }
 
+/** Copies the arrays among an object's members, and theirs, into shared memory. */
+export function intoSharedMemory<T>(value: T): T {
+  if (value instanceof Float32Array) return sharedFloat32s(value) as T;
+  if (value instanceof Int32Array) return sharedInt32s(value) as T;
+  if (typeof value !== "object" || value === null || ArrayBuffer.isView(value) || Array.isArray(value)) return value;
+  return Object.fromEntries(Object.entries(value).map(([key, member]) => [key, intoSharedMemory(member)])) as T;
+}
+
 /** 0, 1, …, length − 1. */
 export function sequence(length: number): Int32Array {
   const array = new Int32Array(length);

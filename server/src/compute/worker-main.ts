@@ -2,9 +2,11 @@
 import { fuzzyGraphTask } from "./fuzzy-graph";
 import { groupSumsTask } from "./group-tests";
 import { leidenTask } from "./leiden";
+import { exactSearchTask } from "./neighbours/exact";
 import { searchTask } from "./neighbours/search";
 import { rerankTask } from "./neighbours/nearest-neighbours";
 import { covarianceTask, eigenTask, projectTask } from "./pca";
+import { laneTask } from "./training/lanes";
 import { epochTask } from "./umap/layout";
 import { filterStepTask } from "./umap/spectral";
 import type { Task } from "./workers";
@@ -20,6 +22,8 @@ const TASKS: Task<never, unknown>[] = [
   filterStepTask,
   epochTask,
   groupSumsTask,
+  exactSearchTask,
+  laneTask,
 ];
 
 export default function runTask({ name, input }: { name: string; input: never }): unknown {

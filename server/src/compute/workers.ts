@@ -25,7 +25,7 @@ export type Report = (fraction: number) => void;
 export class Workers {
   private readonly pool: Piscina;
 
-  private constructor(readonly count: number) {
+  constructor(readonly count: number) {
     this.pool = new Piscina({ filename: distFile("worker.mjs"), minThreads: count, maxThreads: count, execArgv: [] });
   }
 
@@ -35,12 +35,16 @@ export class Workers {
     try {
       return await work(workers);
     } finally {
-      await workers.pool.destroy();
+      await workers.close();
     }
   }
 
-  run<Input, Output>(task: Task<Input, Output>, input: Input): Promise<Output> {
-    return this.pool.run({ name: task.name, input }) as Promise<Output>;
+  close(): Promise<void> {
+    return this.pool.destroy();
+  }
+
+  run<Input, Output>(task: Task<Input, Output>, input: Input): Promise<Awaited<Output>> {
+    return this.pool.run({ name: task.name, input }) as Promise<Awaited<Output>>;
   }
 
   /** Runs the task on consecutive ranges of `step` items, and returns the outputs in order. */
@@ -50,7 +54,7 @@ export class Workers {
     length: number,
     step: number,
     report?: Report,
-  ): Promise<Output[]> {
+  ): Promise<Awaited<Output>[]> {
     const count = Math.ceil(length / step);
     let done = 0;
     return Promise.all(

@@ -1,4 +1,5 @@
 /** Every point is drawn, into an image inside the specification; axes and legend stay as text and lines. */
+import { interpolateYlOrRd } from "d3-scale-chromatic";
 import { encode } from "fast-png";
 import type { FigureSpec } from "../protocol/figure";
 import { extentOf, type Box } from "../protocol/geometry";
@@ -9,7 +10,8 @@ const PIXELS_PER_UNIT = 3;
 const MAX_LEGEND_ENTRIES = 60;
 
 export type Colouring =
-  { title: string; values: ArrayLike<number> } | { title: string; codes: ArrayLike<number>; categories: string[] };
+  | { title: string; values: ArrayLike<number>; ramp?: "heat" }
+  | { title: string; codes: ArrayLike<number>; categories: string[] };
 
 interface Points {
   x: ArrayLike<number>;
@@ -59,29 +61,70 @@ function colorsOf(colouring: Colouring): { colorOf: (i: number) => Rgb; legend: 
     };
   }
   const range = rampRange(colouring.values);
-  const colors = RAMP.map(toRgb);
+  // The palest yellows would vanish on white.
+  const heat = (i: number): Rgb =>
+    interpolateYlOrRd(0.25 + (0.65 * i) / 255)
+      .match(/\d+/g)
+      ?.map(Number) as Rgb;
+  const colors = RAMP.map((hex, i) => (colouring.ramp ? heat(i) : toRgb(hex)));
   return {
     colorOf: (i) => colors[rampIndex(colouring.values[i], range)] ?? missing,
     legend: {
       type: "quantitative",
       title,
-      scale: { domain: range, scheme: "viridis" },
+      scale: {
+        domain: range,
+        ...(colouring.ramp
+          ? { range: [0, 64, 128, 191, 255].map((i) => `rgb(${colors[i].join()})`), interpolate: "rgb" }
+          : { scheme: "viridis" }),
+      },
       legend: { gradientLength: 140, titleOrient: "right" },
     },
     keys: range,
   };
 }
 
-function pointMap(points: Points, colouring: Colouring, titles: [x: string, y: string], yUp: boolean): FigureSpec {
-  const [x0, y0, x1, y1] = extentOf(points.x, points.y) ?? [0, 0, 1, 1];
+export interface Frame {
+  titles: [x: string, y: string];
+  yUp: boolean;
+  /** By default, the points' own. */
+  extent?: Box;
+  longSide?: number;
+  /** A dashed line from corner to corner. */
+  diagonal?: boolean;
+  hideLegend?: boolean;
+}
+
+/** Both axes have the same scale. */
+export function pointMap(points: Points, colouring: Colouring | undefined, frame: Frame): FigureSpec {
+  const { titles, yUp, longSide = LONG_SIDE } = frame;
+  const [x0, y0, x1, y1] = frame.extent ?? extentOf(points.x, points.y) ?? [0, 0, 1, 1];
   const longest = Math.max(x1 - x0, y1 - y0) || 1;
   const [padX, padY] = [x1 - x0, y1 - y0].map((side) => Math.max(0.02 * longest, (0.25 * longest - side) / 2));
   const box: Box = [x0 - padX, y0 - padY, x1 + padX, y1 + padY];
   const [width, height] = [box[2] - box[0], box[3] - box[1]].map((side) =>
-    Math.round((LONG_SIDE * side) / (1.04 * longest)),
+    Math.round((longSide * side) / (1.04 * longest)),
   );
-  const { colorOf, legend, keys } = colorsOf(colouring);
-  const url = drawPoints(points, box, PIXELS_PER_UNIT * width, PIXELS_PER_UNIT * height, yUp, colorOf);
+  const [colors, plain] = [colouring && colorsOf(colouring), toRgb(categoryColor(0))];
+  const url = drawPoints(
+    points,
+    box,
+    PIXELS_PER_UNIT * width,
+    PIXELS_PER_UNIT * height,
+    yUp,
+    colors?.colorOf ?? (() => plain),
+  );
+  // Invisible marks, there to give the image a legend.
+  const key = colors &&
+    !frame.hideLegend && {
+      data: { values: colors.keys.map((key) => ({ key })) },
+      mark: { type: "circle", opacity: 0 } as const,
+      encoding: { color: { field: "key", ...colors.legend } },
+    };
+  const diagonal = frame.diagonal && {
+    data: { values: [{}] },
+    mark: { type: "rule" as const, x: 0, y: height, x2: width, y2: 0, strokeDash: [5, 4] },
+  };
   const axis = { grid: false, tickCount: 5 };
   const scale = { nice: false, zero: false };
   return {
@@ -111,20 +154,16 @@ function pointMap(points: Points, colouring: Colouring, titles: [x: string, y: s
           y2: { field: "y1" },
         },
       },
-      // Invisible marks, there to give the image a legend.
-      {
-        data: { values: keys.map((key) => ({ key })) },
-        mark: { type: "circle", opacity: 0 },
-        encoding: { color: { field: "key", ...legend } },
-      },
+      ...(key ? [key] : []),
+      ...(diagonal ? [diagonal] : []),
     ],
   };
 }
 
 export function tissueMap(points: Points, colouring: Colouring): FigureSpec {
-  return pointMap(points, colouring, ["x (µm)", "y (µm)"], false);
+  return pointMap(points, colouring, { titles: ["x (µm)", "y (µm)"], yUp: false });
 }
 
 export function umapPlot(points: Points, colouring: Colouring): FigureSpec {
-  return pointMap(points, colouring, ["UMAP 1", "UMAP 2"], true);
+  return pointMap(points, colouring, { titles: ["UMAP 1", "UMAP 2"], yUp: true });
 }

@@ -1,6 +1,6 @@
 import type { Analysis } from "../analyses/analysis";
 import { describeParameters } from "../analyses/parameters";
-import type { ParameterValues } from "../protocol/analysis";
+import type { ParameterValues, RunSettings } from "../protocol/analysis";
 
 function quoted(word: string): string {
   if (process.platform === "win32") return /^[\w\\/.:=+-]+$/.test(word) ? word : `'${word.replaceAll("'", "''")}'`;
@@ -13,10 +13,11 @@ export function commandFor(
   input: string,
   out: string,
   parameters: ParameterValues,
-  seed: number,
+  { seed, device }: Pick<RunSettings, "seed" | "device">,
 ): string {
   const flags = Object.entries(describeParameters(analysis.parameters)).flatMap(([name, schema]) =>
     parameters[name] === schema.default ? [] : [schema.flag, String(parameters[name])],
   );
+  if (device !== "auto") flags.unshift("--device", device);
   return ["stroma", "run", analysis.id, input, "--out", out, "--seed", String(seed), ...flags].map(quoted).join(" ");
 }

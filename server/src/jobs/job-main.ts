@@ -3,9 +3,12 @@ import { openDataset } from "../formats/open-dataset";
 import { inspectDataset } from "../ops/inspect";
 import type { JobProgress } from "../protocol/analysis";
 import { messageOf, UserError } from "../support/errors";
-import type { JobMessage, JobOrder } from "./job";
+import { EarlyStop } from "./early-stop";
+import { STOP, type JobMessage, type JobOrder } from "./job";
 import { runAnalysis } from "./run-analysis";
 import { runSimulationJob } from "./run-simulation";
+
+const earlyStop = new EarlyStop();
 
 function send(message: JobMessage, then?: () => void): void {
   // Giving a callback also keeps a closed channel from raising an error.
@@ -14,7 +17,7 @@ function send(message: JobMessage, then?: () => void): void {
 
 async function carryOut(order: JobOrder): Promise<unknown> {
   const onProgress = (progress: JobProgress): void => send({ type: "progress", ...progress });
-  if (order.kind === "analysis") return (await runAnalysis(order.job, onProgress)).folder;
+  if (order.kind === "analysis") return (await runAnalysis(order.job, onProgress, earlyStop)).folder;
   if (order.kind === "simulation") return runSimulationJob(order.job, onProgress);
   return inspectDataset(await openDataset(order.job.input));
 }
@@ -22,7 +25,8 @@ async function carryOut(order: JobOrder): Promise<unknown> {
 // With the server gone, nobody is waiting. Exiting this way removes the scratch folders.
 process.once("disconnect", () => process.exit(1));
 
-process.once("message", (order: JobOrder) => {
+process.on("message", (order: JobOrder | typeof STOP) => {
+  if (order === STOP) return void earlyStop.request();
   carryOut(order).then(
     (outcome) => send({ type: "done", outcome }, () => process.exit(0)),
     (error: unknown) => {

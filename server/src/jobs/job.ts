@@ -1,7 +1,7 @@
 /** What the server and a job's process say to each other. */
 import type { JobProgress } from "../protocol/analysis";
 import type { RunInfo } from "../protocol/requests";
-import type { AnalysisJob } from "./run-analysis";
+import type { AnalysisJob } from "./check-job";
 import type { SimulationJob } from "./run-simulation";
 
 export interface Jobs {
@@ -12,6 +12,9 @@ export interface Jobs {
 }
 
 export type JobOrder = { [Kind in keyof Jobs]: { kind: Kind; job: Jobs[Kind]["job"] } }[keyof Jobs];
+
+/** Sent after the order, to have training finish early. */
+export const STOP = "stop";
 
 export type JobMessage =
   | ({ type: "progress" } & JobProgress)

@@ -4,7 +4,7 @@ import type { JobProgress } from "../protocol/analysis";
 import { distFile } from "../support/assets";
 import { UserError } from "../support/errors";
 import { sweepAbandoned } from "../support/staging";
-import type { JobMessage, JobOrder, Jobs } from "./job";
+import { STOP, type JobMessage, type JobOrder, type Jobs } from "./job";
 
 export interface JobControls {
   signal?: AbortSignal;
@@ -21,7 +21,7 @@ export class JobQueue {
   run<Kind extends keyof Jobs>(
     kind: Kind,
     job: Jobs[Kind]["job"],
-    controls: JobControls = {},
+    controls: JobControls & { stop?: AbortSignal } = {},
   ): Promise<Jobs[Kind]["outcome"]> {
     const { signal, onProgress } = controls;
     if (this.unfinished++ > 0) onProgress?.({ fraction: 0, stage: "Waiting for another job" });
@@ -38,7 +38,10 @@ export class JobQueue {
     });
   }
 
-  private async spawn(order: JobOrder, { signal, onProgress }: JobControls): Promise<unknown> {
+  private async spawn(
+    order: JobOrder,
+    { signal, stop, onProgress }: JobControls & { stop?: AbortSignal },
+  ): Promise<unknown> {
     const child = fork(distFile("job.mjs"), { execArgv: [], stdio: ["ignore", "pipe", "pipe", "ipc"] });
     this.log(`Job ${child.pid} started: ${JSON.stringify(order)}`);
     for (const stream of [child.stdout, child.stderr])
@@ -46,6 +49,7 @@ export class JobQueue {
     // A result is renamed into place in one step, so there is no moment at which killing is unsafe.
     const kill = (): boolean => child.kill("SIGKILL");
     signal?.addEventListener("abort", kill);
+    stop?.addEventListener("abort", () => child.send(STOP, () => undefined));
     let verdict: JobMessage | undefined;
     child.on("message", (message: JobMessage) => {
       if (message.type === "progress") onProgress?.(message);

@@ -19,6 +19,8 @@ const resultRecord = z.object({
   seed: z.number(),
   threads: z.number(),
   device: z.string(),
+  /** What the job chose for itself, such as the device and why. */
+  choices: z.array(z.string()).optional(),
   stromaVersion: z.string(),
   createdAt: z.string(),
   command: z.string(),
@@ -34,10 +36,13 @@ const resultRecord = z.object({
   timings: z.record(z.string(), z.number()),
   summary: z.record(z.string(), z.union([z.number(), z.string(), z.null()])),
   highlights: z.array(z.tuple([z.string(), z.string()])),
+  verdict: z.string().optional(),
+  caution: z.string().optional(),
   warnings: z.array(z.string()),
   notes: z.array(z.string()),
   tables: z.array(z.object({ ...named, description: z.string(), file: fileInFolder, rows: z.number() })),
   figures: z.array(z.object({ ...named, id: z.string().regex(/^[\w-]+$/), caption: z.string(), file: fileInFolder })),
+  files: z.array(z.object({ title: z.string(), description: z.string(), file: fileInFolder })).optional(),
   layers: z.array(z.object({ ...named, kind: z.enum(["category", "number"]), table: z.string(), column: z.string() })),
   embeddings: z.array(z.object({ ...named, table: z.string(), columns: z.tuple([z.string(), z.string()]) })),
 });

@@ -15,9 +15,12 @@ export function portablePath(from: string, to: string): string {
 }
 
 /** The checksum of every file that the analysis drew on. */
-export async function fingerprintInputs(dataset: Dataset): Promise<ResultRecord["input"]["fingerprints"]> {
+export async function fingerprintInputs(
+  dataset: Dataset,
+  otherFiles: string[],
+): Promise<ResultRecord["input"]["fingerprints"]> {
   const fingerprints = [];
-  for (const source of new Set(PART_NAMES.flatMap((name) => [...dataset[name].usedPaths]))) {
+  for (const source of new Set([...PART_NAMES.flatMap((name) => [...dataset[name].usedPaths]), ...otherFiles])) {
     for (const path of await filesBelow(source)) {
       const hash = createHash("sha256");
       await pipeline(createReadStream(path, { highWaterMark: 1 << 20 }), hash);
@@ -31,24 +34,34 @@ export async function fingerprintInputs(dataset: Dataset): Promise<ResultRecord[
   return fingerprints;
 }
 
-/** Writes the tables and figures, and returns their entries for `result.json`. */
-export async function writeOutputFiles(
-  folder: string,
-  output: AnalysisOutput,
-  simulated: boolean,
-): Promise<Pick<ResultRecord, "tables" | "figures">> {
-  const entries: Pick<ResultRecord, "tables" | "figures"> = { tables: [], figures: [] };
-  for (const table of output.tables) {
-    const { id, title, description, rowCount } = table;
-    await writeCsv(join(folder, `${id}.csv`), table);
+type Entries = Pick<ResultRecord, "tables" | "figures" | "files" | "layers">;
+
+/** Writes the tables, figures and other files, and returns their entries for `result.json`. */
+export async function writeOutputFiles(folder: string, output: AnalysisOutput, simulated: boolean): Promise<Entries> {
+  const { caution } = output;
+  const marked = (title: string): string => (caution ? `${title} (${caution})` : title);
+  const entries: Entries = {
+    tables: [],
+    figures: [],
+    layers: output.layers.map((layer) => ({ ...layer, title: marked(layer.title) })),
+  };
+  for (const { id, title, description, rowCount, columns } of output.tables) {
+    await writeCsv(join(folder, `${id}.csv`), {
+      rowCount,
+      columns: { ...columns, ...(caution && { caution: () => caution }) },
+    });
     entries.tables.push({ id, title, description, file: `${id}.csv`, rows: rowCount });
   }
   await mkdir(join(folder, "figures"));
   for (const figure of output.figures) {
-    const { spec, ...entry } = labelled(figure, simulated);
+    const { spec, ...entry } = labelled(figure, simulated, caution);
     const file = `figures/${figure.id}.vl.json`;
     await writeFile(join(folder, file), JSON.stringify(spec));
     entries.figures.push({ ...entry, file });
+  }
+  for (const { bytes, ...entry } of output.files ?? []) {
+    await writeFile(join(folder, entry.file), bytes);
+    (entries.files ??= []).push(entry);
   }
   return entries;
 }

@@ -1,12 +1,14 @@
 import { describeAnalysis } from "../analyses/parameters";
 import { ANALYSES } from "../analyses/registry";
+import { runPathOf } from "../formats/open-dataset";
 import type { JobControls } from "../jobs/queue";
 import type { Method, ParamsOf, ResultOf } from "../protocol/requests";
-import { exportFigure } from "../workspace/export";
+import { exportFigure, exportResultFile } from "../workspace/export";
 import type { JobService } from "../workspace/job-service";
 import { preview } from "../workspace/previews";
 import { overviewReport, resultReport } from "../workspace/reports";
 import { exportTable, tablePage } from "../workspace/tables";
+import { finishedTrainings } from "../workspace/training-runs";
 import { treeChildren } from "../workspace/tree";
 import {
   openView,
@@ -36,6 +38,8 @@ export function createHandlers(workspace: Workspace, jobs: JobService): Handlers
     "stroma/table/export": ({ table, sort, path }) => exportTable(workspace, table, sort, path).then(done),
     "stroma/figure/export": ({ spec, format, path }) =>
       exportFigure(spec, format, path, workspace.knownRuns()).then(done),
+    "stroma/file/export": ({ result, file, path }) =>
+      exportResultFile(result, file, path, workspace.knownRuns()).then(done),
     "stroma/view/open": async ({ run }) => openView(await workspace.open(run)),
     "stroma/view/choices": async ({ run }) => {
       const [opened] = await Promise.all([workspace.open(run), workspace.settled()]);
@@ -50,6 +54,12 @@ export function createHandlers(workspace: Workspace, jobs: JobService): Handlers
     "stroma/analyses": () => Promise.resolve(ANALYSES.map(describeAnalysis)),
     "stroma/analysis/plan": (request) => jobs.plan(request),
     "stroma/analysis/run": (request, controls) => jobs.run(request, controls),
+    "stroma/training/live": ({ run }) => jobs.liveTrainings(run),
+    "stroma/training/finished": async ({ run }) => {
+      await workspace.settled();
+      return finishedTrainings(workspace.resultsOf(await runPathOf(run)));
+    },
+    "stroma/training/stop": ({ result }) => Promise.resolve(jobs.stopTraining(result)).then(done),
     "stroma/demo": ({ parents }, controls) => jobs.demo(parents, controls),
   };
 }

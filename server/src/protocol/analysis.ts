@@ -1,3 +1,5 @@
+import type { TrainingUpdate } from "./training";
+
 export type ParameterValue = number | string | boolean;
 export type ParameterValues = Record<string, ParameterValue | undefined>;
 
@@ -14,6 +16,10 @@ export interface ParameterSchema {
   maximum?: number;
   /** The form's heading above this parameter. Parameters without one come first and are always shown. */
   group?: string;
+  /** The text names a file or folder to read, or a folder to write into, unless it is one of `keywords`. */
+  path?: "file" | "folder" | "output";
+  keywords?: string[];
+  commandLineOnly?: boolean;
 }
 
 export interface AnalysisDescription {
@@ -22,6 +28,8 @@ export interface AnalysisDescription {
   description: string;
   /** The run needs at least one of these parts. */
   needs: string[];
+  /** It can use a GPU, shows training curves, and can be stopped with its best weights kept. */
+  trains?: boolean;
   parameters: { type: "object"; properties: Record<string, ParameterSchema> };
 }
 
@@ -34,4 +42,7 @@ export interface RunSettings {
 export interface JobProgress {
   fraction: number;
   stage: string;
+  /** What the job has chosen for itself; sent once. */
+  choices?: string[];
+  training?: TrainingUpdate;
 }

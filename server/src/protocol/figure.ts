@@ -6,6 +6,8 @@ export interface Figure {
   /** Also the name under which it is saved. */
   id: string;
   title: string;
+  /** Goes into the image, under the title. */
+  subtitle?: string;
   caption: string;
   spec: FigureSpec;
 }

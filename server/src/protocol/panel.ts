@@ -17,6 +17,8 @@ export const PANEL_METHODS = [
   "stroma/view/cell",
   "stroma/analyses",
   "stroma/analysis/plan",
+  "stroma/training/live",
+  "stroma/training/finished",
 ] as const satisfies Method[];
 
 export type PanelMethod = (typeof PANEL_METHODS)[number];
@@ -28,9 +30,13 @@ export type FromPanel =
   | { type: "open"; target: Target }
   | { type: "saveFigure"; name: string; spec: FigureSpec; format: ImageFormat }
   | { type: "saveTable"; name: string; table: TableRef; sort?: TableSort }
+  | { type: "saveFile"; result: string; file: string }
+  /** Answered by a response whose result is `{ path }`, without one if the user cancels. */
+  | { type: "pickPath"; id: number; title: string; isFolder: boolean }
+  | { type: "stopTraining"; result: string }
   | { type: "copy"; text: string }
   | { type: "keepView"; view: unknown }
-  | { type: "startJob"; job: StartAnalysis; title: string }
+  | { type: "startJob"; job: StartAnalysis; title: string; trains?: boolean }
   | { type: "cancelJob" };
 
 export type ToPanel =

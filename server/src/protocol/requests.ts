@@ -2,6 +2,7 @@
 import type { AnalysisDescription, ParameterValues } from "./analysis";
 import type { Figure, FigureSpec, ImageFormat } from "./figure";
 import type { Box } from "./geometry";
+import type { FinishedTraining, LiveTraining } from "./training";
 import type { Layer, OpenedView, OutlinesInView, TranscriptsInView, ViewChoices, XyBlock } from "./view";
 
 export type Fact = [label: string, value: string];
@@ -13,7 +14,8 @@ export type Target =
   | { panel: "viewer"; run: string; layer?: string; embedding?: string }
   | { panel: "report"; run: string; result?: string }
   | { panel: "table"; table: TableRef; title: string }
-  | { panel: "form"; run: string; analysis: string; parameters?: ParameterValues; seed?: number };
+  | { panel: "form"; run: string; analysis: string; parameters?: ParameterValues; seed?: number; device?: string }
+  | { panel: "training"; run: string; result?: string };
 
 export type NodeRef =
   | { kind: "run" | "parts" | "results"; run: string }
@@ -42,11 +44,13 @@ export interface Report {
   subtitle: string;
   simulated: boolean;
   highlights: Fact[];
+  verdict?: string;
   warnings: string[];
   notes: string[];
   actions: { label: string; opens: Target }[];
   figures: Figure[];
   tables: { title: string; description: string; ref: TableRef }[];
+  files?: { title: string; description: string; result: string; file: string }[];
   sections: { title: string; facts: Fact[] }[];
   command?: string;
 }
@@ -86,6 +90,8 @@ export interface StartAnalysis {
   parameters: ParameterValues;
   /** Like the parameters, it may be given as text. */
   seed?: number | string;
+  /** auto, cpu or gpu. */
+  device?: string;
   /** The result folder's name; by default, the date and time. */
   name?: string;
   /** Progress is reported under this token. */
@@ -108,6 +114,7 @@ export interface Requests {
   "stroma/table/page": Request<{ table: TableRef; offset: number; limit: number; sort?: TableSort }, TablePage>;
   "stroma/table/export": Request<{ table: TableRef; sort?: TableSort; path: string }, null>;
   "stroma/figure/export": Request<{ spec: FigureSpec; format: ImageFormat; path: string }, null>;
+  "stroma/file/export": Request<{ result: string; file: string; path: string }, null>;
   "stroma/view/open": Request<{ run: string }, OpenedView>;
   "stroma/view/choices": Request<{ run: string }, ViewChoices>;
   "stroma/view/layer": Request<{ run: string; layer: string }, Layer>;
@@ -117,9 +124,17 @@ export interface Requests {
   "stroma/view/cell": Request<{ run: string; cell: number }, { id: string; facts: Fact[] }>;
   "stroma/analyses": Request<object, AnalysisDescription[]>;
   /** Checks a request without running it. */
-  "stroma/analysis/plan": Request<StartAnalysis, { runName: string; folder: string; command: string }>;
+  "stroma/analysis/plan": Request<
+    StartAnalysis,
+    { runName: string; folder: string; command: string; choices: string[] }
+  >;
   /** Answers when the job ends. Cancelling the request stops the job. */
   "stroma/analysis/run": Request<StartAnalysis, { run: string; result: string }>;
+  /** The run's training jobs that are under way or waiting, oldest first. */
+  "stroma/training/live": Request<{ run: string }, LiveTraining[]>;
+  "stroma/training/finished": Request<{ run: string }, FinishedTraining[]>;
+  /** Has the job for this result folder finish with its best weights so far. */
+  "stroma/training/stop": Request<{ result: string }, null>;
   /** Writes a simulated run into the first of `parents` that can take one, unless it is there already. */
   "stroma/demo": Request<{ parents: string[]; workDoneToken?: string }, { run: string }>;
 }

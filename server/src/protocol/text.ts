@@ -19,6 +19,11 @@ export function formatBytes(bytes: number): string {
   return `${Number((bytes / 1000 ** step).toPrecision(3))} ${["B", "kB", "MB", "GB", "TB"][step]}`;
 }
 
+export function formatDuration(seconds: number): string {
+  if (seconds < 90) return `${Math.ceil(seconds)} s`;
+  return seconds < 5400 ? `${Math.round(seconds / 60)} min` : `${formatNumber(Math.round(seconds / 360) / 10)} h`;
+}
+
 /** `median_genes_per_cell` and `medianGenesPerCell` become "Median genes per cell". */
 export function sentenceCase(name: string): string {
   const words = name.replace(/([a-z])([A-Z])/g, "$1 $2").replaceAll("_", " ");

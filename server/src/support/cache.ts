@@ -3,7 +3,7 @@ import { createHash } from "node:crypto";
 import { existsSync } from "node:fs";
 import { mkdir, readdir, rm, stat, utimes } from "node:fs/promises";
 import { homedir } from "node:os";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { VERSION } from "./assets";
 import { UserError, messageOf } from "./errors";
 import { sizeOf } from "./files";
@@ -25,9 +25,10 @@ export async function cachedFolder(
   kind: string,
   key: unknown[],
   build: (folder: string) => Promise<void>,
+  root = cacheRoot(),
 ): Promise<string> {
   const digest = createHash("sha256").update(JSON.stringify([VERSION, key]));
-  const folder = join(cacheRoot(), `${kind}-${digest.digest("hex").slice(0, 24)}`);
+  const folder = join(root, `${kind}-${digest.digest("hex").slice(0, 24)}`);
   if (existsSync(folder)) {
     await utimes(folder, new Date(), new Date()).catch(() => undefined);
     return folder;
@@ -45,14 +46,15 @@ export async function cachedFile(
   kind: string,
   key: unknown[],
   build: (path: string) => Promise<void>,
+  root?: string,
 ): Promise<string> {
-  return join(await cachedFolder(kind, key, (folder) => build(join(folder, "data"))), "data");
+  return join(await cachedFolder(kind, key, (folder) => build(join(folder, "data")), root), "data");
 }
 
 async function buildEntry(folder: string, build: (folder: string) => Promise<void>): Promise<void> {
-  await mkdir(cacheRoot(), { recursive: true, mode: 0o700 }).catch((error: unknown) => {
+  await mkdir(dirname(folder), { recursive: true, mode: 0o700 }).catch((error: unknown) => {
     const remedy = "Set STROMA_CACHE_DIR (in the editor, stroma.cacheFolder) to a folder that you can write to.";
-    throw new UserError(`The cache folder ${cacheRoot()} cannot be made (${messageOf(error)}). ${remedy}`);
+    throw new UserError(`The cache folder ${dirname(folder)} cannot be made (${messageOf(error)}). ${remedy}`);
   });
   await publishFolder(folder, build).catch((error: unknown) => {
     // Another process may have built the same entry meanwhile.

@@ -1,9 +1,10 @@
 /** Saving figures and tables where the user asks. */
-import { mkdir, rename, writeFile } from "node:fs/promises";
+import { copyFile, mkdir, rename, writeFile } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 import { refuseInsideRun } from "../jobs/output-folder";
 import { readFigures, readResult } from "../jobs/result-record";
 import type { FigureSpec, ImageFormat } from "../protocol/figure";
+import { UserError } from "../support/errors";
 import { withScratchFolder } from "../support/staging";
 
 /** Writes beside the target and renames, so that a failure leaves a file that was there whole. */
@@ -26,6 +27,12 @@ export function exportFigure(spec: FigureSpec, format: ImageFormat, path: string
     const { renderFigure } = await import("../figures/render");
     await writeFile(temporary, await renderFigure(spec, format));
   });
+}
+
+export async function exportResultFile(result: string, file: string, path: string, runs: string[]): Promise<void> {
+  if (!(await readResult(result)).files?.some((entry) => entry.file === file))
+    throw new UserError(`${result} has no file "${file}".`);
+  await saveFile(path, runs, (temporary) => copyFile(join(result, file), temporary));
 }
 
 export async function exportResultFigures(result: string, out: string, formats: ImageFormat[]): Promise<string[]> {

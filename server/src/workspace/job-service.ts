@@ -1,11 +1,12 @@
 /** Starts the editor's jobs and chooses their folders. */
 import { existsSync } from "node:fs";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { runNameOf, runPathOf } from "../formats/open-dataset";
 import { enclosingRun, freePath, isWritable } from "../jobs/output-folder";
 import { JobQueue, type JobControls } from "../jobs/queue";
-import { checkJob, type AnalysisJob } from "../jobs/run-analysis";
+import { checkJob, type AnalysisJob } from "../jobs/check-job";
 import type { ResultOf, RunInfo, StartAnalysis } from "../protocol/requests";
+import type { LiveTraining } from "../protocol/training";
 import { UserError } from "../support/errors";
 import { Recent } from "../support/lazy";
 import { runStamp } from "./open-run";
@@ -31,6 +32,7 @@ export class JobService {
   private readonly infos = new Recent<RunInfo>(200);
   /** Folders that queued and running jobs will fill. */
   private readonly promised = new Set<string>();
+  private readonly trainings = new Map<string, { run: string; live: LiveTraining; stop: AbortController }>();
 
   constructor(
     private readonly workspace: Workspace,
@@ -45,7 +47,7 @@ export class JobService {
     return this.infos.get(`${input}\n${await runStamp(input)}`, () => this.checks.run("inspection", { input }));
   }
 
-  private async jobFor({ run, analysis, parameters, seed, name }: StartAnalysis): Promise<AnalysisJob> {
+  private async jobFor({ run, analysis, parameters, seed, device, name }: StartAnalysis): Promise<AnalysisJob> {
     if (name && !FOLDER_NAME.test(name)) {
       throw new UserError(
         `"${name}" cannot be a folder's name. Use up to 80 letters, digits, spaces and _ . , ( ) + = -, starting with a letter or digit.`,
@@ -59,13 +61,13 @@ export class JobService {
       input,
       out,
       parameters,
-      settings: { seed, threads: this.workspace.options.threads || undefined },
+      settings: { seed, device, threads: this.workspace.options.threads || undefined },
     };
   }
 
   async plan(request: StartAnalysis): Promise<ResultOf<"stroma/analysis/plan">> {
-    const { dataset, out, command } = await checkJob(await this.jobFor(request));
-    return { runName: dataset.name, folder: out, command };
+    const { dataset, out, command, choices } = await checkJob(await this.jobFor(request));
+    return { runName: dataset.name, folder: out, command, choices };
   }
 
   async run(request: StartAnalysis, controls: JobControls): Promise<ResultOf<"stroma/analysis/run">> {
@@ -73,13 +75,58 @@ export class JobService {
     job.out = freePath(job.out, (path) => existsSync(path) || this.promised.has(path));
     this.promised.add(job.out);
     try {
-      await checkJob(job);
-      await this.analyses.run("analysis", job, controls);
+      const { analysis } = await checkJob(job);
+      await this.analyses.run("analysis", job, analysis.trains ? this.follow(request, job, controls) : controls);
       await this.workspace.rescan();
       return { run: job.input, result: job.out };
     } finally {
       this.promised.delete(job.out);
+      this.trainings.delete(job.out);
     }
+  }
+
+  /** Keeps a training job's latest state for the tabs that ask. */
+  private follow(
+    request: StartAnalysis,
+    { input, out }: AnalysisJob,
+    { signal, onProgress }: JobControls,
+  ): JobControls & { stop: AbortSignal } {
+    const live: LiveTraining = {
+      result: out,
+      name: basename(out),
+      request,
+      stage: "Starting",
+      choices: [],
+      canStop: false,
+    };
+    const stop = new AbortController();
+    this.trainings.set(out, { run: input, live, stop });
+    return {
+      signal,
+      stop: stop.signal,
+      onProgress(progress) {
+        const { stage, choices = live.choices, training } = progress;
+        Object.assign(live, {
+          stage,
+          choices,
+          update: training ?? live.update,
+          canStop: training !== undefined && !stop.signal.aborted,
+        });
+        onProgress?.(progress);
+      },
+    };
+  }
+
+  async liveTrainings(run: string): Promise<LiveTraining[]> {
+    const input = await runPathOf(run);
+    return [...this.trainings.values()].filter((training) => training.run === input).map(({ live }) => live);
+  }
+
+  stopTraining(result: string): void {
+    const training = this.trainings.get(result);
+    if (!training?.live.canStop) return;
+    Object.assign(training.live, { stage: "Stopping", canStop: false });
+    training.stop.abort();
   }
 
   /** Into the first of `parents` that is writable and is no run. */

@@ -15,6 +15,7 @@ import { statIfPresent } from "../support/files";
 import { resultChoiceId } from "./layers";
 import type { OpenRun } from "./open-run";
 import { sizeFacts } from "./previews";
+import { HISTORY_TABLE } from "./training-runs";
 
 export async function overviewReport(run: OpenRun): Promise<Report> {
   const { dataset } = run;
@@ -103,18 +104,30 @@ export async function resultReport(folder: string, run: string): Promise<Report>
   if (await statIfPresent(run)) {
     const [layer, embedding] = [layers, embeddings].map(([first]) => first && resultChoiceId(folder, first.id));
     if (layer) actions.push({ label: "Show on the tissue", opens: { panel: "viewer", run, layer, embedding } });
+    const form = { panel: "form", run, analysis, seed } as const;
     actions.push({
       label: "Run again with other settings…",
-      opens: { panel: "form", run, analysis, parameters, seed },
+      opens: { ...form, parameters: { ...parameters, checkpoint: undefined, resume: undefined } },
     });
+    if (record.tables.some(({ id }) => id === HISTORY_TABLE))
+      actions.push({ label: "Compare training curves", opens: { panel: "training", run, result: folder } });
+    const { ending, epochs } = record.summary;
+    if (ending === "stopped" || ending === "epochs") {
+      const further = {
+        checkpoint: folder,
+        epochs: ending === "stopped" ? parameters.epochs : Math.min(10_000, 2 * Number(epochs)),
+      };
+      actions.push({ label: "Continue training…", opens: { ...form, parameters: { ...parameters, ...further } } });
+    }
   }
   return {
     title: `${record.title}: ${input.name}`,
     subtitle: basename(folder),
     simulated: input.simulated,
     highlights: record.highlights,
+    verdict: record.verdict,
     warnings: record.warnings,
-    notes: record.notes,
+    notes: [...(record.choices ? [record.choices.join(" ")] : []), ...record.notes],
     actions,
     figures: await readFigures(folder, record),
     tables: record.tables.map(({ id, title, description }) => ({
@@ -122,6 +135,7 @@ export async function resultReport(folder: string, run: string): Promise<Report>
       description,
       ref: { result: folder, table: id },
     })),
+    files: record.files?.map((file) => ({ ...file, result: folder })),
     sections: recordSections(record, folder),
     command: record.command,
   };

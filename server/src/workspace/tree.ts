@@ -159,7 +159,7 @@ function resultNode(run: string, entry: ResultEntry): TreeNode {
   return {
     ref: { kind: "result", run, result: folder },
     label: `${record.analysis} ${basename(folder)}`,
-    description: run === "" ? record.input.name : label && `${value} ${label.toLowerCase()}`,
+    description: run === "" ? record.input.name : (record.caution ?? (label && `${value} ${label.toLowerCase()}`)),
     icon: "graph-scatter",
     hasChildren: record.tables.length > 0,
     opens: { panel: "report", run, result: folder },

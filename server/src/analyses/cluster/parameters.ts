@@ -1,10 +1,6 @@
 import * as z from "zod";
+import { about } from "../parameters";
 
-const about = (group: string | undefined, title: string, description: string): z.GlobalMeta => ({
-  group,
-  title,
-  description,
-});
 const [FILTER, NORMALISE, GRAPH, UMAP, MARKERS] = [
   "Filtering",
   "Normalisation",

@@ -1,16 +1,17 @@
+import "./figure.css";
 import { parse, View } from "vega";
 import { expressionInterpreter } from "vega-interpreter";
 import { compile } from "vega-lite";
-import { figureTheme, type Figure } from "../../server/src/protocol/figure";
-import { linkButton } from "../shared/controls";
-import { element, fill, notice } from "../shared/dom";
-import { send } from "../shared/host";
-import { currentTheme } from "../shared/theme";
+import { figureTheme, type Figure, type FigureSpec } from "../../server/src/protocol/figure";
+import { linkButton } from "./controls";
+import { element, fill, notice } from "./dom";
+import { send } from "./host";
+import { currentTheme } from "./theme";
 
 export interface FigureCard {
   node: HTMLElement;
-  /** Draws it in the current theme. */
-  draw(): Promise<void>;
+  /** Draws it in the current theme, from a new specification if one is given. */
+  draw(changed?: FigureSpec): Promise<void>;
 }
 
 export function figureCard({ id, title, caption, spec }: Figure): FigureCard {
@@ -26,7 +27,8 @@ export function figureCard({ id, title, caption, spec }: Figure): FigureCard {
   const node = element("figure", { "data-figure": id }, container, footer);
   let view: View | undefined;
 
-  async function draw(): Promise<void> {
+  async function draw(changed = spec): Promise<void> {
+    spec = changed;
     const { text, font } = currentTheme();
     view?.finalize();
     try {
@@ -34,8 +36,11 @@ export function figureCard({ id, title, caption, spec }: Figure): FigureCard {
       const runtime = parse(compile(spec, { config: figureTheme(text, "transparent", font) }).spec, undefined, {
         ast: true,
       });
-      view = new View(runtime, { renderer: "svg", container, expr: expressionInterpreter });
-      await view.runAsync();
+      // Drawing out of sight keeps a live chart from flickering.
+      const sheet = element("div");
+      const drawing = (view = new View(runtime, { renderer: "svg", container: sheet, expr: expressionInterpreter }));
+      await drawing.runAsync();
+      if (view === drawing) fill(container, sheet);
     } catch (error) {
       fill(container, notice("error", `${title} cannot be drawn: ${String(error)}`));
     }
