@@ -37,7 +37,7 @@ const bundles = [
   {
     ...common,
     entryPoints: Object.fromEntries(
-      ["viewer", "report", "table", "form", "training"].map((name) => [name, `webviews/${name}/main.ts`]),
+      ["viewer", "report", "table", "form", "training", "probes"].map((name) => [name, `webviews/${name}/main.ts`]),
     ),
     outdir: "dist/webviews",
     target: "es2022",

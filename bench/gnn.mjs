@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
+import Papa from "papaparse";
 import { gigabytes, printTable, ratio, seconds } from "./report.mjs";
 import { analyse, runTorchPeer, simulatedRun } from "./setup.mjs";
 
@@ -10,28 +11,29 @@ const SLIDE_CELLS = 465_000;
 const SLIDE = "465,000 cells and 432 features";
 const LARGE = ["--model", "joint-large", "--device", "cpu", "--baselines", "none"];
 
-function epochSeconds(out) {
-  const [header, ...rows] = readFileSync(join(out, "training_history.csv"), "utf8").trim().split("\n");
-  return rows.map((row) => Number(row.split(",")[header.split(",").indexOf("seconds")]));
-}
+const ROUNDS = 3;
 
 export async function benchGnn() {
-  // A sample of a whole slide, so that stars share few cells, as they do there.
   const [run, threads] = [simulatedRun(SLIDE_CELLS, GENES), availableParallelism()];
-  const ours = await analyse("position-gnn", run, [...LARGE, "--max-cells", 8572, "--epochs", 2]);
-  const mine = epochSeconds(ours.out)[1];
-  const peer = runTorchPeer("peer_gnn.py", "epoch", run, ours.out, threads);
-  const row = (title, { piece, seconds: theirs }) => [
-    `${title}, ${piece} stars at a time`,
-    seconds(theirs),
-    ratio(theirs, mine),
-  ];
-  printTable(`An epoch of joint-large: ${ours.record.summary.cellsTrain} stars of 50 cells, with validation`, [
-    ["", "Time", "Stroma is quicker by"],
-    ["Stroma", seconds(mine)],
-    row("PyTorch Geometric", peer.eager),
-    row("The same under torch.compile", peer.compiled),
-  ]);
+  const rounds = [];
+  const sample = () => analyse("position-gnn", run, [...LARGE, "--max-cells", 8572, "--epochs", 1]);
+  const { out: split, record } = await sample();
+  const peer = (mode, ...more) => runTorchPeer("peer_gnn.py", mode, run, split, threads, ...more);
+  const setting = peer("tune");
+  // The two take turns, since a shared machine's speed drifts.
+  while (rounds.length < ROUNDS) {
+    const history = Papa.parse(readFileSync(join((await sample()).out, "training_history.csv"), "utf8"), {
+      header: true,
+    });
+    rounds.push([Number(history.data[0].seconds), peer("epoch", ...setting)]);
+  }
+  printTable(
+    `An epoch of joint-large on ${record.summary.cellsTrain} stars. The peer is ${setting[0]}, ${setting[1]} stars at a time`,
+    [
+      ["Round", "Stroma", "PyTorch Geometric", "Quicker by"],
+      ...rounds.map(([mine, theirs], i) => [String(i + 1), seconds(mine), seconds(theirs), ratio(theirs, mine)]),
+    ],
+  );
 
   const oneStep = [...LARGE, "--max-cells", 429, "--dropout", 0];
   const first = await analyse("position-gnn", run, [...oneStep, "--epochs", 1]);

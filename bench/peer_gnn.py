@@ -1,9 +1,8 @@
-"""Usage: peer_gnn.py (epoch|step) RUN RESULT THREADS [NEXT_RESULT]
+"""Usage: peer_gnn.py (tune|epoch|step) RUN RESULT THREADS [STYLE PIECE | NEXT_RESULT]
 
 Rebuilds a result's features and graph from the run, with the result's split, and trains in PyTorch Geometric.
 """
 import json
-import resource
 import sys
 import time
 
@@ -71,18 +70,20 @@ def epoch(network, piece):
     model.train()
 
 
-def best_epoch(network, pieces):
-    """Tries whole batches and gradient accumulation in pieces, and times an epoch of the quickest."""
-    batch = training[: options["batchSize"]]
-    trials = {piece: min(timed(lambda: step(network, batch, piece)) for _ in range(2)) for piece in pieces}
-    piece = min(trials, key=trials.get)
-    return {"piece": piece, "seconds": timed(lambda: epoch(network, piece))}
+def network_for(style):
+    return torch.compile(model, dynamic=False) if style == "compiled" else model
 
 
-if mode == "epoch":
-    eager = best_epoch(model, [300, 50, 25, 10])
-    compiled = best_epoch(torch.compile(model, dynamic=False), [300, 25])
-    print(json.dumps({"eager": eager, "compiled": compiled, "peakBytes": 1024 * resource.getrusage(0).ru_maxrss}))
+if mode == "tune":
+    # Whole batches or gradient accumulation in pieces, compiled or not. The settings take turns, as a machine's speed drifts.
+    settings = [("eager", 300), ("eager", 50), ("eager", 25), ("eager", 10), ("compiled", 300), ("compiled", 25)]
+    networks, batch = {style: network_for(style) for style in ("eager", "compiled")}, training[: options["batchSize"]]
+    rounds = [[timed(lambda: step(networks[style], batch, piece)) for style, piece in settings] for _ in range(4)]
+    print(json.dumps(settings[np.min(rounds, 0).argmin()]))
+elif mode == "epoch":
+    network, piece = network_for(sys.argv[5]), int(sys.argv[6])
+    step(network, training[: options["batchSize"]], piece)
+    print(timed(lambda: epoch(network, piece)))
 else:
     before, after = (load_file(f"{folder}/spatial_gat_model.safetensors") for folder in (result, sys.argv[5]))
     for name, weight in model.named_parameters():

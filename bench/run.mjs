@@ -1,4 +1,4 @@
-// Usage: npm run bench -- [open] [listing] [cluster] [gnn] [gnn-slide] [gnn-memory] [--cells N] [--real RUN]
+// Usage: npm run bench -- [open] [listing] [cluster] [gnn] [gnn-slide] [gnn-memory] [probes] [--cells N] [--real RUN]
 import { rmSync } from "node:fs";
 import { availableParallelism, cpus, totalmem } from "node:os";
 import { resolve } from "node:path";
@@ -8,11 +8,18 @@ import { benchCluster } from "./cluster.mjs";
 import { benchGnn, benchGnnMemory, benchGnnSlide } from "./gnn.mjs";
 import { benchListing } from "./listing.mjs";
 import { benchOpen } from "./open.mjs";
+import { benchProbes } from "./probes.mjs";
 import { gigabytes } from "./report.mjs";
 import { SCRATCH, simulatedRun } from "./setup.mjs";
 
 const ON_THE_RUN = { open: benchOpen, listing: benchListing, cluster: benchCluster };
-const BENCHES = { ...ON_THE_RUN, gnn: benchGnn, "gnn-slide": benchGnnSlide, "gnn-memory": benchGnnMemory };
+const BENCHES = {
+  ...ON_THE_RUN,
+  gnn: benchGnn,
+  "gnn-slide": benchGnnSlide,
+  "gnn-memory": benchGnnMemory,
+  probes: benchProbes,
+};
 const options = { cells: { type: "string", default: "500000" }, real: { type: "string" } };
 const { values, positionals } = parseArgs({ options, allowPositionals: true });
 const chosen = positionals.length > 0 || values.real ? positionals : Object.keys(BENCHES);

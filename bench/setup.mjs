@@ -6,7 +6,7 @@ import { homedir } from "node:os";
 import { join } from "node:path";
 import { ROOT, run } from "../scripts/shell.mjs";
 
-const HOME = join(process.env.XDG_CACHE_HOME || join(homedir(), ".cache"), "stroma-bench");
+export const HOME = join(process.env.XDG_CACHE_HOME || join(homedir(), ".cache"), "stroma-bench");
 export const SCRATCH = join(HOME, "scratch");
 export const CLI = join(ROOT, "dist/cli.mjs");
 

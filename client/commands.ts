@@ -3,7 +3,9 @@ import type { Target, TreeNode } from "../server/src/protocol/requests";
 import { asPlainText, explain } from "./errors";
 import { withJobNotification } from "./jobs";
 import type { Panels } from "./panels";
+import { pickRun } from "./pick-run";
 import type { RunsView } from "./runs-view";
+import { pickPath } from "./saving";
 import type { ServerConnection } from "./server-connection";
 
 /** What a command is given: a node of the view, a folder in the Explorer, or nothing from the palette. */
@@ -12,12 +14,7 @@ type Subject = TreeNode | vscode.Uri | undefined;
 const RUN_ANALYSIS = "stroma.run.";
 
 async function runOf(server: ServerConnection, subject: Subject): Promise<string | undefined> {
-  if (subject) return subject instanceof vscode.Uri ? subject.fsPath : subject.ref.run;
-  const runs = (await server.request("stroma/tree", {})).filter(({ ref }) => ref.kind === "run");
-  if (runs.length === 0)
-    throw new Error('This workspace has no Xenium run. Try "Stroma: Add a Folder" or "Stroma: Open the Demo".');
-  return (runs.length === 1 ? runs[0] : await vscode.window.showQuickPick(runs, { placeHolder: "Which run?" }))?.ref
-    .run;
+  return subject instanceof vscode.Uri ? subject.fsPath : (subject?.ref.run ?? pickRun(server));
 }
 
 async function includeInWorkspace(folder: vscode.Uri): Promise<void> {
@@ -69,6 +66,10 @@ export function registerCommands(
     "stroma.openViewer": onRun((run) => ({ panel: "viewer", run })),
     "stroma.openOverview": onRun((run) => ({ panel: "report", run })),
     "stroma.openTraining": onRun((run) => ({ panel: "training", run })),
+    "stroma.openOptOutput": async (table?: vscode.Uri) => {
+      const source = table?.fsPath ?? (await pickPath("A folder that OPT or stroma opt wrote", true));
+      if (source) panels.open({ panel: "probes", source });
+    },
     "stroma.revealFolder": ({ ref }: TreeNode) =>
       vscode.commands.executeCommand("revealInExplorer", vscode.Uri.file("result" in ref ? ref.result : ref.run)),
     "stroma.refresh": () => server.request("stroma/refresh", {}),

@@ -2,16 +2,17 @@ import { readFile, rm } from "node:fs/promises";
 import * as vscode from "vscode";
 import type { Block } from "../server/src/protocol/blocks";
 import { PANEL_METHODS, type FromPanel, type ToPanel } from "../server/src/protocol/panel";
-import type { Target } from "../server/src/protocol/requests";
+import type { ResultOf, Target } from "../server/src/protocol/requests";
 import { asPlainText, explain } from "./errors";
 import { withJobNotification } from "./jobs";
+import { pickRun } from "./pick-run";
 import { pickPath, save } from "./saving";
 import type { ServerConnection } from "./server-connection";
 
 export interface PanelServices {
   server: ServerConnection;
   open(target: Target): void;
-  showResult(run: string, result: string): void;
+  showResult(finished: ResultOf<"stroma/analysis/run">): void;
 }
 
 /** One tab: it passes the page's requests to the server, and does for it what needs VS Code. */
@@ -67,6 +68,7 @@ export class Panel {
       case "saveFigure":
       case "saveTable":
       case "saveFile":
+      case "saveFindings":
         return save(this.services.server, message);
       case "pickPath":
         return this.post({
@@ -74,6 +76,17 @@ export class Panel {
           id: message.id,
           result: { path: await pickPath(message.title, message.isFolder) },
         });
+      case "linkProbes": {
+        const run = await pickRun(this.services.server);
+        if (run)
+          this.services.open({
+            panel: "form",
+            run,
+            analysis: "probe-off-targets",
+            parameters: { optFolder: message.source },
+          });
+        return;
+      }
       case "stopTraining":
         return void (await this.services.server.request("stroma/training/stop", { result: message.result }));
       case "copy":
@@ -109,7 +122,7 @@ export class Panel {
     let wantsCurves = trains;
     const cancellation = (this.job = new vscode.CancellationTokenSource());
     try {
-      const { run, result } = await withJobNotification(asPlainText(title), cancellation, (onProgress) =>
+      const finished = await withJobNotification(asPlainText(title), cancellation, (onProgress) =>
         this.services.server.requestWithProgress("stroma/analysis/run", job, cancellation.token, (progress) => {
           onProgress(progress);
           if (wantsCurves) this.services.open({ panel: "training", run: job.run });
@@ -117,7 +130,7 @@ export class Panel {
           this.post({ type: "jobProgress", ...progress });
         }),
       );
-      this.services.showResult(run, result);
+      this.services.showResult(finished);
       this.tab.dispose();
     } catch (error) {
       const failed = !cancellation.token.isCancellationRequested;

@@ -1,7 +1,7 @@
 import { basename, dirname } from "node:path";
 import * as vscode from "vscode";
 import type { PanelState } from "../server/src/protocol/panel";
-import type { Target } from "../server/src/protocol/requests";
+import type { ResultOf, Target } from "../server/src/protocol/requests";
 import { Panel, type PanelServices } from "./panel";
 import { loadPanelPage } from "./panel-page";
 import type { RunsView } from "./runs-view";
@@ -12,12 +12,14 @@ const VIEW_TYPE = "stroma.panel";
 /** Targets with the same key share a tab. Every form gets its own. */
 function keyOf(target: Target): string | undefined {
   if (target.panel === "form") return undefined;
+  if (target.panel === "probes") return `probes:${target.source}`;
   if (target.panel === "table") return JSON.stringify(target.table);
   return `${target.panel}:${target.panel === "report" && target.result ? target.result : target.run}`;
 }
 
 function titleOf(target: Target): string {
   if (target.panel === "table") return target.title;
+  if (target.panel === "probes") return `Off-targets: ${basename(target.source)}`;
   const run = basename(basename(target.run) === "outs" ? dirname(target.run) : target.run);
   if (target.panel === "viewer") return `View: ${run}`;
   if (target.panel === "training") return `Training: ${run}`;
@@ -65,8 +67,8 @@ export class Panels implements PanelServices {
     this.attach(tab, target, true);
   }
 
-  showResult(run: string, result: string): void {
-    this.open({ panel: "report", run, result });
+  showResult({ run, result, opens }: ResultOf<"stroma/analysis/run">): void {
+    this.open(opens);
     void this.runsView.reveal({ kind: "result", run, result });
   }
 

@@ -49,7 +49,7 @@ export class RunsView implements vscode.TreeDataProvider<TreeNode>, vscode.Dispo
     item.contextValue = ref.kind;
     item.iconPath = new vscode.ThemeIcon(
       icon,
-      ref.kind === "problem" ? new vscode.ThemeColor("list.warningForeground") : undefined,
+      icon === "warning" ? new vscode.ThemeColor("list.warningForeground") : undefined,
     );
     item.command = opens && { command: "stroma.open", title: "Open", arguments: [opens] };
     return item;

@@ -7,7 +7,7 @@ import type { ServerConnection } from "./server-connection";
 
 let lastFolder: vscode.Uri | undefined;
 
-type Saving = Extract<FromPanel, { type: "saveFigure" | "saveTable" | "saveFile" }>;
+type Saving = Extract<FromPanel, { type: "saveFigure" | "saveTable" | "saveFile" | "saveFindings" }>;
 
 function startFolder(): vscode.Uri {
   return lastFolder ?? vscode.workspace.workspaceFolders?.[0].uri ?? vscode.Uri.file(homedir());
@@ -33,6 +33,8 @@ export async function pickPath(title: string, isFolder: boolean): Promise<string
 function write(server: ServerConnection, message: Saving, path: string): Promise<null> {
   if (message.type === "saveFile")
     return server.request("stroma/file/export", { result: message.result, file: message.file, path });
+  if (message.type === "saveFindings")
+    return server.request("stroma/probes/export", { source: message.source, table: message.table, path });
   if (message.type === "saveTable")
     return server.request("stroma/table/export", { table: message.table, sort: message.sort, path });
   return server.request("stroma/figure/export", { spec: message.spec, format: message.format, path });

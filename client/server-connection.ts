@@ -55,6 +55,7 @@ export class ServerConnection implements vscode.Disposable {
       "Stroma",
       { run, debug },
       {
+        documentSelector: [{ language: "fasta" }],
         outputChannel: this.log,
         revealOutputChannelOn: RevealOutputChannelOn.Never,
         initializationOptions: {

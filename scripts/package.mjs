@@ -7,7 +7,7 @@ import { copyOnnxRuntime } from "./onnx-runtime.mjs";
 import { npm, ROOT, run } from "./shell.mjs";
 
 const PLATFORMS = ["linux-x64", "linux-arm64", "darwin-arm64", "darwin-x64", "win32-x64", "win32-arm64"];
-const SHIPPED = ["dist", "docs", "README.md", "LICENSE", "package.json", "package-lock.json"];
+const SHIPPED = ["dist", "docs", "syntaxes", "README.md", "LICENSE", "package.json", "package-lock.json"];
 const LEFT_OUT = [
   "**/*.map",
   "**/*.d.ts",

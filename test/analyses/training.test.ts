@@ -20,14 +20,17 @@ const failure = (input, ...flags) =>
 
 test("threads and workers change nothing, dropout included", () => {
   const [one, ...others] = ["--threads 1", "--threads 3", "--workers 2", "--workers 3"].map((flags) =>
-    trainOn(run, `${FLAGS} --epochs 3 ${flags}`),
+    trainOn(run, `${FLAGS} --epochs 3 --graph-blocks 16x2,8x1 ${flags}`),
   );
   for (const other of others) {
     expect(largestGap(vectorIn(other, "last."), vectorIn(one, "last."))).toBeLessThan(1e-7);
     expect(other.table("test_metrics")).toEqual(one.table("test_metrics"));
   }
   expect(
-    largestGap(vectorIn(trainOn(run, `${FLAGS} --epochs 3 --seed 1`), "last."), vectorIn(one, "last.")),
+    largestGap(
+      vectorIn(trainOn(run, `${FLAGS} --epochs 3 --graph-blocks 16x2,8x1 --seed 1`), "last."),
+      vectorIn(one, "last."),
+    ),
   ).toBeGreaterThan(0.01);
 });
 
@@ -56,7 +59,7 @@ if (!SOFTWARE_GPU) console.warn("Skipping the WebGPU tests: they need the SwiftS
 
 describe.skipIf(!SOFTWARE_GPU)("on WebGPU, with no fallback to the CPU", () => {
   test.each([
-    "--device auto --cross-attention",
+    "--device auto --cross-attention --graph-blocks 16x2,8x1",
     "--device gpu --workers 2 --pooling --loss mae",
     "--device gpu --graph global",
   ])("%s trains as the CPU does", (flags) => {

@@ -2,6 +2,7 @@ import { describe, expect, test } from "vitest";
 import { designOf, layoutOfDesign } from "../../server/src/analyses/position-gnn/models";
 import { positionParameters } from "../../server/src/analyses/position-gnn/parameters";
 import { exactNeighbours } from "../../server/src/compute/neighbours/exact";
+import { starArranger } from "../../server/src/compute/networks/arrange";
 import { AttentionBlock } from "../../server/src/compute/networks/attention";
 import { MEASURE } from "../../server/src/compute/networks/objective";
 import { starProblem } from "../../server/src/compute/networks/stars";
@@ -16,6 +17,7 @@ import { freshState } from "../../server/src/compute/training/adamw";
 import { advance, firstCheckpoint } from "../../server/src/compute/training/fit";
 import { initialWeights, Layers, weightCount } from "../../server/src/compute/training/layers";
 import { AveragingLearner, FusedLearner } from "../../server/src/compute/training/learners";
+import { liftingOf } from "../../server/src/compute/training/lifting";
 import { gradientGraph } from "../../server/src/compute/training/problem";
 import { Replica } from "../../server/src/compute/training/replica";
 import { Workers } from "../../server/src/compute/workers";
@@ -49,13 +51,13 @@ describe.each(Object.entries(reference.variants))("%s", (_, variant) => {
     const { layout, flat, data, weights } = setUp(variant);
     expect(layout.map(({ name }) => name).sort()).toEqual(Object.keys(variant.before).sort());
     expect(variant.norm).toBeGreaterThan(reference.clipNorm);
-    const sources = [
-      variant.global ? new WholeGraph(data, layout, CELLS, CPU) : new Replica(starProblem(data, 4), CPU),
-    ];
-    const learners = await Promise.all([
-      ...sources.map((source) => AveragingLearner.open(source, reference, freshState(weights))),
-      ...(variant.global ? [] : [FusedLearner.open(starProblem(data, 4), CPU, 100, reference, freshState(weights))]),
-    ]);
+    const [problem, state] = [starProblem(data, 4), freshState(weights)];
+    const learners = variant.global
+      ? [await AveragingLearner.open(new WholeGraph(data, layout, CELLS, CPU), reference, state)]
+      : [
+          await AveragingLearner.open(new Replica(problem, CPU, true), reference, state, liftingOf(problem)),
+          await FusedLearner.open(problem, CPU, 100, reference, state),
+        ];
     const gradient = flat(variant.clippedGradient);
     for (const learner of learners) {
       expect(lossOf(await learner.step(BATCH, 1, reference.rate))).toBeCloseTo(variant.loss, 5);
@@ -145,7 +147,7 @@ test("attention sums to 1 at every node", async () => {
 test("a centre's prediction depends neither on its neighbours' order nor on the batch", async () => {
   const { data, weights } = setUp(reference.variants.joint);
   const predict = async (neighbours, items) =>
-    (await new Replica(starProblem({ ...data, neighbours }, 100), CPU).evaluate(weights, items)).slice(
+    (await new Replica(starProblem({ ...data, neighbours }, 100), CPU, false).evaluate(weights, items)).slice(
       MEASURE.x,
       MEASURE.count,
     );
@@ -154,6 +156,14 @@ test("a centre's prediction depends neither on its neighbours' order nor on the 
   reversed.subarray(0, reference.k).reverse();
   expect(largestGap(await predict({ k: reference.k, indices: reversed }, CELLS), alone)).toBeLessThan(1e-6);
   expect(largestGap(await predict(data.neighbours, Int32Array.of(1)), alone)).toBeGreaterThan(1e-4);
+});
+
+test("stars that share cells are put into the same shard", () => {
+  // Cells 0, 3, 6, … form one clique, 1, 4, 7, … another, and the rest a third.
+  const indices = sequence(24).map((entry) => (Math.floor(entry / 2) + 3 * (1 + (entry % 2))) % 12);
+  const order = starArranger({ k: 2, indices }, 4)(sequence(12));
+  expect([...order.map((cell) => cell % 3)]).toEqual([0, 0, 0, 0, 1, 1, 1, 1, 2, 2, 2, 2]);
+  expect(order.toSorted()).toEqual(sequence(12));
 });
 
 test("the rate halves after more than ten epochs without a clear improvement, and the count starts again", () => {

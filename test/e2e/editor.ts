@@ -135,6 +135,17 @@ export class Editor {
     await expect.poll(() => existsSync(path)).toBe(true);
   }
 
+  /** Answers the open dialog. */
+  async choosePath(path) {
+    const input = this.page.locator(".quick-input-box input");
+    await input.waitFor();
+    await expect.poll(() => input.inputValue()).not.toBe("");
+    await input.fill(path);
+    await this.page.waitForTimeout(500);
+    await input.press("Enter");
+    await input.waitFor({ state: "hidden" });
+  }
+
   /** The page in the tab on top, once it is of the given kind. */
   async panel(kind) {
     let found;

@@ -104,7 +104,7 @@ describe.skipIf(!hasBrowser)("training from the editor", () => {
     expect(readFileSync(saved).equals(readFileSync(join(resultOf("resumed"), "model.onnx")))).toBe(true);
     await report.getByRole("button", { name: "Show on the tissue" }).click();
     const viewer = await editor.panel("viewer");
-    await viewer.locator(".legend", { hasText: "Position error (µm)" }).waitFor();
+    await viewer.locator(".ramp", { hasText: "Position error (µm)" }).waitFor();
     await expect
       .poll(async () => (await editor.colorShares(viewer.locator('[data-plot="Tissue"]'), ["#440154"]))[0])
       .toBeGreaterThan(0.0001);

@@ -20,6 +20,7 @@ VARIANTS = {
     "joint with cross-attention": {"design": {**BASE, "encoder": encoder([8, 4], True)}},
     "joint with pooling": {"design": {**BASE, "encoder": encoder([8, 4]), "pooling": True}},
     "joint on RNA alone, with MAE": {"design": {**BASE, "inputs": [{"name": "genes", "width": 9}], "encoder": encoder([8])}, "error": "mae"},
+    "joint with a wide first block": {"design": {**BASE, "blocks": blocks((4, 4), (3, 2), (5, 1)), "encoder": encoder([8, 4])}},
     "plain": {"design": BASE},
     "joint on the global graph": {"design": {**BASE, "encoder": encoder([8, 4])}, "global": True},
     "plain on the global graph": {"design": BASE, "global": True},

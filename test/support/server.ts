@@ -8,9 +8,11 @@ import { scratch } from "./fixtures";
 export async function startServer(folder, options = {}) {
   const home = scratch();
   const [log, changes, progress] = [[], [], []];
+  const diagnostics = new Map();
   const listen = (connection) => {
     connection.onNotification("window/logMessage", ({ message }) => log.push(message));
     connection.onNotification("stroma/didChange", (change) => changes.push(change));
+    connection.onNotification("textDocument/publishDiagnostics", (sent) => diagnostics.set(sent.uri, sent.diagnostics));
     connection.onUnhandledProgress(({ value }) => progress.push(value));
   };
   const { child, connection, stop } = await connectToServer(folder, {
@@ -28,6 +30,8 @@ export async function startServer(folder, options = {}) {
   }
   return {
     child,
+    connection,
+    diagnostics,
     home,
     changes,
     progress,

@@ -3,8 +3,9 @@ import "../shared/base.css";
 import "./report.css";
 import type { Report, Target } from "../../server/src/protocol/requests";
 import { button, commandBox, linkButton } from "../shared/controls";
-import { element, factList, fill, notice, simulatedBadge } from "../shared/dom";
+import { element, factList, fill, highlightList, notice, simulatedBadge } from "../shared/dom";
 import { figureCard, type FigureCard } from "../shared/figure";
+import { warningMark } from "../shared/gene-warning";
 import { Latest, listen, request, send, startPanel } from "../shared/host";
 import { onThemeChange } from "../shared/theme";
 
@@ -36,9 +37,6 @@ function fileRow({ title, description, result, file }: NonNullable<Report["files
 }
 
 function layOut(report: Report, notices: HTMLElement): void {
-  const highlights = report.highlights.map(([label, value]) =>
-    element("li", {}, element("strong", {}, value), element("span", { class: "quiet" }, label)),
-  );
   const actions = report.actions.map(({ label, opens }, i) =>
     button(label, () => send({ type: "open", target: opens }), i === 0 ? "primary" : "secondary"),
   );
@@ -47,11 +45,18 @@ function layOut(report: Report, notices: HTMLElement): void {
     page,
     element("header", { class: "row" }, element("h1", {}, report.title), report.simulated && simulatedBadge()),
     element("div", { class: "quiet" }, report.subtitle),
-    element("ul", { class: "highlights" }, ...highlights),
+    highlightList(report.highlights),
     report.verdict !== undefined && element("p", { class: "verdict" }, report.verdict),
     element("div", { class: "row" }, ...actions),
     notices,
     element("div", { class: "figures" }, ...cards.map(({ node }) => node)),
+    report.geneWarnings &&
+      element(
+        "p",
+        { class: "notice warning row" },
+        "Some of these marker genes' probes have off-targets:",
+        ...report.geneWarnings.map(([gene, warning]) => element("span", {}, gene, warningMark(warning, true))),
+      ),
     ...report.notes.map((text) => notice("note", text)),
     element("h2", {}, report.files ? "Tables and files" : "Tables"),
     element("ul", { class: "tables" }, ...report.tables.map(tableRow), ...(report.files ?? []).map(fileRow)),

@@ -30,6 +30,13 @@ export function simulatedBadge(): HTMLElement {
   return element("span", { class: "badge", title: "No tissue was measured." }, "Simulated data");
 }
 
+export function highlightList(facts: Fact[]): HTMLElement {
+  const tiles = facts.map(([label, value]) =>
+    element("li", {}, element("strong", {}, value), element("span", { class: "quiet" }, label)),
+  );
+  return element("ul", { class: "highlights" }, ...tiles);
+}
+
 export function factList(facts: Fact[]): HTMLElement {
   return element(
     "dl",

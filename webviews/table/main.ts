@@ -5,6 +5,7 @@ import type { TablePage, TableSort, Target } from "../../server/src/protocol/req
 import { counted, formatNumber } from "../../server/src/protocol/text";
 import { button } from "../shared/controls";
 import { element, fill, notice } from "../shared/dom";
+import { warningMark } from "../shared/gene-warning";
 import { Latest, listen, request, saveView, send, startPanel } from "../shared/host";
 
 const PAGE_ROWS = 100;
@@ -57,7 +58,7 @@ function go(to: Position): void {
   saveView(position);
   status.textContent = "Reading…";
   void loading.run(async (signal) => {
-    const { columns, rows, rowCount } = await request(
+    const { columns, rows, rowCount, warnings } = await request(
       "stroma/table/page",
       { table: shown.table, limit: PAGE_ROWS, ...position },
       signal,
@@ -70,16 +71,22 @@ function go(to: Position): void {
       rowCount === 0
         ? "No rows"
         : `${formatNumber(offset + 1)}–${formatNumber(offset + rows.length)} of ${counted(rowCount, "row")}`;
-    const cell = (text: string | null, c: number): HTMLElement =>
+    const cell = (text: string | null, c: number, r: number): HTMLElement =>
       element(
         "td",
         { class: columns[c].isNumeric ? "number" : "", title: text ?? "" },
         readable(text, columns[c].isNumeric),
+        c === warnings?.column && warningMark(warnings.byRow[r] ?? undefined, true),
       );
     const head = element("thead", {}, element("tr", {}, ...columns.map(headerCell)));
     fill(
       body,
-      element("table", {}, head, element("tbody", {}, ...rows.map((row) => element("tr", {}, ...row.map(cell))))),
+      element(
+        "table",
+        {},
+        head,
+        element("tbody", {}, ...rows.map((row, r) => element("tr", {}, ...row.map((text, c) => cell(text, c, r))))),
+      ),
     );
     body.scrollTop = 0;
   });

@@ -25,7 +25,7 @@ function chart(
   const legend = { title: null, orient: "bottom" } as const;
   return {
     title: { text: title, ...(cautions.length > 0 && { subtitle: cautions }) },
-    width: 290,
+    width: isLog ? 200 : 270,
     height: 220,
     data: { values },
     mark: {
@@ -46,7 +46,7 @@ function chart(
         field: "name",
         type: "nominal",
         scale: { domain: runs.map(({ name }) => name), range: runs.map(({ color }) => color) },
-        legend: { ...legend, columns: 2 },
+        legend: { ...legend, columns: 1 },
       },
       ...(kinds.length > 1 && {
         strokeDash: {
@@ -59,7 +59,7 @@ function chart(
               [4, 3],
             ],
           },
-          legend: { ...legend, orient: "top-right", symbolStrokeColor: "#8a8a8a" },
+          legend: { ...legend, symbolStrokeColor: "#8a8a8a" },
         },
       }),
     },

@@ -2,6 +2,7 @@ import { naturalOrder } from "../../server/src/protocol/text";
 import type { FeatureChoice } from "../../server/src/protocol/view";
 import { linkButton, textField } from "../shared/controls";
 import { element, fill } from "../shared/dom";
+import { warningMark } from "../shared/gene-warning";
 
 const MAX_MATCHES = 8;
 
@@ -36,6 +37,7 @@ export function geneSearch(features: FeatureChoice[], hasTranscripts: boolean, a
       hasTranscripts &&
         kind !== "protein" &&
         linkButton("transcripts", () => choose("showTranscripts", feature), `Show transcripts of ${name}`),
+      warningMark(feature.warning),
     );
   };
   const what = features.some(({ kind }) => kind === "protein") ? "Search genes and proteins" : "Search genes";

@@ -2,6 +2,7 @@ import { counted } from "../../server/src/protocol/text";
 import type { OpenedView, ViewChoices } from "../../server/src/protocol/view";
 import { checkbox, linkButton, select } from "../shared/controls";
 import { element, fill, simulatedBadge } from "../shared/dom";
+import { warningMark } from "../shared/gene-warning";
 import { currentTheme } from "../shared/theme";
 import { transcriptColor, type Colouring } from "./colouring";
 import { legend, toggleRow } from "./legend";
@@ -64,6 +65,7 @@ export class Sidebar {
         legend(colouring, state.hiddenCategories, currentTheme().isDark, (hiddenCategories) =>
           change({ hiddenCategories }),
         ),
+      warningMark(feature?.warning, true),
       choices.hasTranscripts && this.transcriptSection(),
       embeddings.length > 1 && element("h3", {}, "UMAP"),
       embeddings.length > 1 && select("UMAP", embeddings, state.embedding ?? "", (embedding) => change({ embedding })),
@@ -89,6 +91,7 @@ export class Sidebar {
         transcriptColor(own.colorIndex),
         !own.isHidden,
         () => this.change({ transcripts: toggled }),
+        warningMark(this.choices?.features.find(({ id }) => id === `gene:${own.name}`)?.warning),
         remove,
       );
     });

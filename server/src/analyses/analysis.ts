@@ -2,9 +2,9 @@ import type * as z from "zod";
 import type { Provider } from "../compute/tensor/runtime";
 import type { CsvTable } from "../formats/text/write-csv";
 import type { Dataset, DatasetParts } from "../model/dataset";
+import type { JobProgress } from "../protocol/analysis";
 import type { Figure } from "../protocol/figure";
 import type { Fact } from "../protocol/requests";
-import type { TrainingUpdate } from "../protocol/training";
 
 export interface Stage {
   /** Its key among the result's timings. */
@@ -24,10 +24,13 @@ export interface Situation {
   out: string;
 }
 
+/** `stage` stands in for the stage's title. */
+export type StageDetail = Partial<Pick<JobProgress, "stage" | "training">>;
+
 export interface AnalysisContext extends Situation {
   stage<T>(
     stage: Stage,
-    work: (report: (fraction: number, training?: TrainingUpdate) => void) => Promise<T> | T,
+    work: (report: (fraction: number, detail?: StageDetail) => void) => Promise<T> | T,
   ): Promise<T>;
   /** While `work` runs, the user can ask it to finish early with what it has. */
   stoppable<T>(work: (stop: AbortSignal) => Promise<T>): Promise<T>;
@@ -39,6 +42,8 @@ export interface Settled<Parameters> {
   parameters: Parameters;
   /** Sentences for the form, the terminal and the result. */
   choices: string[];
+  /** Inputs that the parameters name other than as plain paths. */
+  otherFiles?: string[];
 }
 
 /** A file that is neither a table nor a figure. */
@@ -95,10 +100,14 @@ export interface Analysis<Schema extends z.ZodObject = z.ZodObject> {
   id: string;
   title: string;
   description: string;
-  /** The run must have at least one of these. */
+  /** The run must have at least one of these, if there are any. */
   needs: (keyof DatasetParts)[];
   /** Supplies the types, defaults, validation, flags, form and reference page. */
   parameters: Schema;
+  /** A file can be its input in place of a run. It then fills the parameter `file`, and `run` may name a run to link to. */
+  fileInput?: { file: string; run: string };
+  /** Its results open in a tab of their own kind. */
+  panel?: "probes";
   /** It trains a network: on the chosen device, with a `training_history` table. */
   trains?: boolean;
   /** Decides what depends on the run or the device. It runs as the form is filled in, so it reads metadata only. */

@@ -3,6 +3,7 @@
 import { CommanderError } from "commander";
 import { EarlyStop } from "../jobs/early-stop";
 import { errorCode, messageOf, UserError } from "../support/errors";
+import { spellOutOptFlags } from "./opt";
 import { createProgram } from "./program";
 
 // Exiting this way removes the scratch folders.
@@ -16,7 +17,8 @@ process.once("SIGTERM", () => process.exit(143));
 process.stdout.on("error", () => undefined);
 
 try {
-  await createProgram(earlyStop).parseAsync();
+  const args = process.argv.slice(2);
+  await createProgram(earlyStop).parseAsync(args[0] === "opt" ? spellOutOptFlags(args) : args, { from: "user" });
 } catch (error) {
   if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2;
   else {

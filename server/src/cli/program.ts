@@ -13,6 +13,7 @@ import type { Fact } from "../protocol/requests";
 import { simulationOptions } from "../simulate/options";
 import { VERSION } from "../support/assets";
 import { UserError } from "../support/errors";
+import { addOpt } from "./opt";
 import { printFacts, printInfo, printJson, progressPrinter } from "./output";
 import { addSchemaOptions } from "./schema-options";
 
@@ -51,7 +52,7 @@ function addRun(program: Command, earlyStop: EarlyStop): void {
     const command = run
       .command(analysis.id)
       .description(analysis.description)
-      .argument("<input>", RUN_PATH)
+      .argument("<input>", analysis.fileInput ? `the --${analysis.fileInput.file} file, or ${RUN_PATH}` : RUN_PATH)
       .requiredOption("--out <folder>", "the result folder; a result already there is kept beside it")
       .option("--json", "print result.json");
     const [settings, parameters] = [
@@ -101,7 +102,8 @@ export function createProgram(earlyStop: EarlyStop): Command {
   const program = new Command("stroma")
     .description("Read and analyse 10x Xenium runs.")
     .version(VERSION)
+    .enablePositionalOptions()
     .exitOverride();
-  for (const add of [addInfo, addList, addRun, addFigures, addSimulate]) add(program, earlyStop);
+  for (const add of [addInfo, addList, addRun, addOpt, addFigures, addSimulate]) add(program, earlyStop);
   return program;
 }

@@ -10,7 +10,9 @@ export function addSchemaOptions(command: Command, schema: z.ZodObject): () => P
     const { flag, type, description = "" } = parameter;
     const fallback = parameter.default === undefined ? "" : `; default ${parameter.default}`;
     const help = `${parameter.title ? `${parameter.title}. ` : ""}${description} (${allowedValues(parameter)}${fallback})`;
-    command.option(`${flag} ${type === "boolean" ? "[value]" : "<value>"}`, help);
+    const option = new Option(`${flag} ${type === "boolean" ? "[value]" : "<value>"}`, help);
+    if (parameter.repeatable) option.argParser((text, earlier?: string) => (earlier ? `${earlier};${text}` : text));
+    command.addOption(option);
     if (type === "boolean") command.addOption(new Option(flag.replace("--", "--no-")).hideHelp());
   }
   return () => Object.fromEntries(described.map(([name]) => [name, command.opts<ParameterValues>()[name]]));

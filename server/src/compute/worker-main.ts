@@ -6,6 +6,7 @@ import { exactSearchTask } from "./neighbours/exact";
 import { searchTask } from "./neighbours/search";
 import { rerankTask } from "./neighbours/nearest-neighbours";
 import { covarianceTask, eigenTask, projectTask } from "./pca";
+import { siteSearchTask } from "./sites/search";
 import { laneTask } from "./training/lanes";
 import { epochTask } from "./umap/layout";
 import { filterStepTask } from "./umap/spectral";
@@ -24,6 +25,7 @@ const TASKS: Task<never, unknown>[] = [
   groupSumsTask,
   exactSearchTask,
   laneTask,
+  siteSearchTask,
 ];
 
 export default function runTask({ name, input }: { name: string; input: never }): unknown {

@@ -124,6 +124,7 @@ export function pointMap(points: Points, colouring: Colouring | undefined, frame
   const diagonal = frame.diagonal && {
     data: { values: [{}] },
     mark: { type: "rule" as const, x: 0, y: height, x2: width, y2: 0, strokeDash: [5, 4] },
+    encoding: {},
   };
   const axis = { grid: false, tickCount: 5 };
   const scale = { nice: false, zero: false };

@@ -1,6 +1,7 @@
 import { readdir } from "node:fs/promises";
 import { basename, dirname, join, resolve } from "node:path";
-import type { Dataset } from "../model/dataset";
+import { PART_NAMES, type Dataset, type DatasetParts } from "../model/dataset";
+import { Part } from "../model/part";
 import { FileError, reading } from "../support/errors";
 import { statIfPresent } from "../support/files";
 import { isTarName, unpackedFolder } from "./archive/tar";
@@ -26,6 +27,17 @@ export async function runPathOf(input: string): Promise<string> {
   if (isRunMember(basename(path))) return dirname(path);
   if (isTarName(path)) return path;
   throw new FileError(path, "it is not a Xenium file", /\.zip$/i.test(path) ? "Unzip it first." : WHAT_A_RUN_IS);
+}
+
+/** Whether `input` is a file that is no part of a run. */
+export async function isOtherFile(input: string): Promise<boolean> {
+  return (await statIfPresent(input))?.isFile() === true && !isRunMember(basename(input)) && !isTarName(input);
+}
+
+/** Stands in for a run where an analysis is given a file alone. */
+export function datasetWithoutParts(path: string): Dataset {
+  const parts = PART_NAMES.map((name) => [name, new Part([], `${path} is not a run.`)]);
+  return { kind: "xenium", path, name: basename(path), imagePaths: [], ...(Object.fromEntries(parts) as DatasetParts) };
 }
 
 /** Steps into a folder's only subfolder, or its `outs`, as archives and Xenium Ranger wrap a run. */

@@ -7,7 +7,8 @@ import type { Analysis, Situation } from "../analyses/analysis";
 import { allowedValues, describeParameters, parseParameters } from "../analyses/parameters";
 import { findAnalysis } from "../analyses/registry";
 import { chooseDevice } from "../compute/training/choose-device";
-import { openDataset } from "../formats/open-dataset";
+import { datasetWithoutParts, isOtherFile, openDataset } from "../formats/open-dataset";
+import type { Dataset } from "../model/dataset";
 import type { ParameterValues } from "../protocol/analysis";
 import { UserError } from "../support/errors";
 import { realPath } from "../support/files";
@@ -70,14 +71,21 @@ function resolvePaths(analysis: Analysis, parameters: ParameterValues, run: stri
   });
 }
 
+async function openInput({ fileInput }: Analysis, input: string, parameters: ParameterValues): Promise<Dataset> {
+  if (!fileInput || !(await isOtherFile(input))) return openDataset(input);
+  const file = resolve(String((parameters[fileInput.file] ??= input)));
+  const run = parameters[fileInput.run];
+  return typeof run === "string" ? openDataset(run) : datasetWithoutParts(file);
+}
+
 export async function checkJob(job: AnalysisJob): Promise<CheckedJob> {
   const analysis = findAnalysis(job.analysis);
   const given = parseParameters(analysis.parameters, job.parameters) as ResultRecord["parameters"];
   const { seed, device, threads = defaultThreads() } = parseParameters(runSettings, job.settings);
   if (device === "gpu" && !analysis.trains)
     throw new UserError(`${analysis.id} runs on the CPU only. Leave out --device, or use --device auto.`);
-  const dataset = await openDataset(job.input);
-  if (analysis.needs.every((part) => dataset[part].sources.length === 0))
+  const dataset = await openInput(analysis, job.input, given);
+  if (analysis.needs.length > 0 && analysis.needs.every((part) => dataset[part].sources.length === 0))
     await dataset[analysis.needs[0]].required(() => undefined);
   const out = realPath(job.out);
   await checkOutputFolder(out, [dataset.path]);
@@ -87,6 +95,7 @@ export async function checkJob(job: AnalysisJob): Promise<CheckedJob> {
   const situation = { dataset, seed, threads, provider: chosen?.provider ?? "cpu", out };
   const settled = await analysis.settle?.(given, situation);
   const parameters = (settled?.parameters ?? given) as ResultRecord["parameters"];
+  otherFiles.push(...(settled?.otherFiles ?? []));
   const choices = [...(chosen ? [chosen.reason] : []), ...(settled?.choices ?? [])];
   const command = commandFor(analysis, dataset.path, out, parameters, { seed, device });
   return { ...situation, analysis, parameters, choices, otherFiles, command };

@@ -11,7 +11,7 @@ export const FORMAT_VERSION = 1;
 const fileInFolder = z.string().regex(/^(?!\.)[\w.-]+(\/(?!\.)[\w.-]+)*$/);
 const named = { id: z.string(), title: z.string() };
 
-const resultRecord = z.object({
+export const resultRecord = z.object({
   formatVersion: z.literal(FORMAT_VERSION),
   analysis: z.string(),
   title: z.string(),

@@ -1,11 +1,10 @@
 /** One analysis from input to result folder. The command line and the editor's jobs both run this. */
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import type { AnalysisContext } from "../analyses/analysis";
+import type { AnalysisContext, StageDetail } from "../analyses/analysis";
 import { limitDatabaseThreads } from "../formats/tables/duckdb";
 import { problemsOf } from "../model/dataset";
 import type { JobProgress } from "../protocol/analysis";
-import type { TrainingUpdate } from "../protocol/training";
 import { VERSION } from "../support/assets";
 import { realPath } from "../support/files";
 import { checkJob, type AnalysisJob } from "./check-job";
@@ -37,11 +36,11 @@ export async function runAnalysis(
   let [done, furthest] = [0, 0];
   const stage: AnalysisContext["stage"] = async ({ id, title, share }, work) => {
     const start = performance.now();
-    const report = (fraction: number, training?: TrainingUpdate): void =>
+    const report = (fraction: number, detail?: StageDetail): void =>
       onProgress({
         fraction: (furthest = Math.max(furthest, Math.min(1, done + share * fraction))),
         stage: title,
-        training,
+        ...detail,
       });
     report(0);
     const value = await work(report);

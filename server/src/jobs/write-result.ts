@@ -1,13 +1,10 @@
-import { createHash } from "node:crypto";
-import { createReadStream } from "node:fs";
 import { mkdir, stat, writeFile } from "node:fs/promises";
 import { dirname, join, relative } from "node:path";
-import { pipeline } from "node:stream/promises";
 import type { AnalysisOutput } from "../analyses/analysis";
 import { labelled } from "../figures/labelled";
 import { writeCsv } from "../formats/text/write-csv";
 import { PART_NAMES, type Dataset } from "../model/dataset";
-import { filesBelow } from "../support/files";
+import { filesBelow, sha256Of } from "../support/files";
 import type { ResultRecord } from "./result-record";
 
 export function portablePath(from: string, to: string): string {
@@ -22,12 +19,10 @@ export async function fingerprintInputs(
   const fingerprints = [];
   for (const source of new Set([...PART_NAMES.flatMap((name) => [...dataset[name].usedPaths]), ...otherFiles])) {
     for (const path of await filesBelow(source)) {
-      const hash = createHash("sha256");
-      await pipeline(createReadStream(path, { highWaterMark: 1 << 20 }), hash);
       fingerprints.push({
         file: portablePath(dirname(source), path),
         bytes: (await stat(path)).size,
-        sha256: hash.digest("hex"),
+        sha256: await sha256Of(path),
       });
     }
   }
@@ -60,6 +55,7 @@ export async function writeOutputFiles(folder: string, output: AnalysisOutput, s
     entries.figures.push({ ...entry, file });
   }
   for (const { bytes, ...entry } of output.files ?? []) {
+    await mkdir(dirname(join(folder, entry.file)), { recursive: true });
     await writeFile(join(folder, entry.file), bytes);
     (entries.files ??= []).push(entry);
   }

@@ -4,8 +4,10 @@ import { runPathOf } from "../formats/open-dataset";
 import type { JobControls } from "../jobs/queue";
 import type { Method, ParamsOf, ResultOf } from "../protocol/requests";
 import { exportFigure, exportResultFile } from "../workspace/export";
+import { geneWarnings, warningsForResult, withGeneWarnings, withRunNames } from "../workspace/gene-warnings";
 import type { JobService } from "../workspace/job-service";
 import { preview } from "../workspace/previews";
+import { exportFindings, probeFindings, probeHits } from "../workspace/probe-findings";
 import { overviewReport, resultReport } from "../workspace/reports";
 import { exportTable, tablePage } from "../workspace/tables";
 import { finishedTrainings } from "../workspace/training-runs";
@@ -32,7 +34,9 @@ export function createHandlers(workspace: Workspace, jobs: JobService): Handlers
     "stroma/preview": ({ node }) => preview(workspace, node),
     "stroma/refresh": () => workspace.rescan(true).then(done),
     "stroma/report": async ({ run, result }) =>
-      result ? resultReport(result, run) : overviewReport(await workspace.open(run)),
+      result
+        ? withGeneWarnings(await resultReport(result, run), await warningsForResult(workspace, result))
+        : overviewReport(await workspace.open(run)),
     "stroma/info": ({ run }) => jobs.info(run),
     "stroma/table/page": ({ table, ...page }, { signal }) => tablePage(workspace, table, page, signal),
     "stroma/table/export": ({ table, sort, path }) => exportTable(workspace, table, sort, path).then(done),
@@ -43,7 +47,11 @@ export function createHandlers(workspace: Workspace, jobs: JobService): Handlers
     "stroma/view/open": async ({ run }) => openView(await workspace.open(run)),
     "stroma/view/choices": async ({ run }) => {
       const [opened] = await Promise.all([workspace.open(run), workspace.settled()]);
-      return viewChoices(opened, workspace.resultsOf(opened.dataset.path));
+      return viewChoices(
+        opened,
+        workspace.resultsOf(opened.dataset.path),
+        await geneWarnings(workspace, opened.dataset.path),
+      );
     },
     "stroma/view/layer": async ({ run, layer }) => viewLayer(await workspace.open(run), layer),
     "stroma/view/embedding": async ({ run, embedding }) => viewEmbedding(await workspace.open(run), embedding),
@@ -60,6 +68,10 @@ export function createHandlers(workspace: Workspace, jobs: JobService): Handlers
       return finishedTrainings(workspace.resultsOf(await runPathOf(run)));
     },
     "stroma/training/stop": ({ result }) => Promise.resolve(jobs.stopTraining(result)).then(done),
+    "stroma/probes/findings": async ({ source }) => withRunNames(workspace, await probeFindings(workspace, source)),
+    "stroma/probes/hits": ({ source, probe }) => probeHits(source, probe),
+    "stroma/probes/export": ({ source, table, path }) =>
+      exportFindings(source, table, path, workspace.knownRuns()).then(done),
     "stroma/demo": ({ parents }, controls) => jobs.demo(parents, controls),
   };
 }

@@ -16,6 +16,7 @@ import { messageOf, UserError } from "../support/errors";
 import { JobService } from "../workspace/job-service";
 import { Workspace } from "../workspace/workspace";
 import { createHandlers, type Handlers } from "./handlers";
+import { LANGUAGE_CAPABILITIES, serveProbeLanguage } from "./probe-language";
 
 const connection = createConnection();
 
@@ -50,11 +51,11 @@ async function answer(
 
 connection.onInitialize(({ workspaceFolders, initializationOptions, capabilities }) => {
   const options = (initializationOptions ?? {}) as ServerOptions;
-  const workspace = new Workspace(
-    localPaths(workspaceFolders),
-    options,
-    (change) => void connection.sendNotification(DID_CHANGE, change),
-  );
+  const workspace = new Workspace(localPaths(workspaceFolders), options, (change) => {
+    void connection.sendNotification(DID_CHANGE, change);
+    checkProbesAgain();
+  });
+  const checkProbesAgain = serveProbeLanguage(connection, workspace);
   const handlers = createHandlers(workspace, new JobService(workspace, (line) => connection.console.info(line)));
   for (const [method, handler] of Object.entries(handlers)) {
     connection.onRequest(method, (params: object | undefined, token: CancellationToken) =>
@@ -83,7 +84,10 @@ connection.onInitialize(({ workspaceFolders, initializationOptions, capabilities
       .catch(() => undefined);
   });
   return {
-    capabilities: { workspace: { workspaceFolders: { supported: true, changeNotifications: true } } },
+    capabilities: {
+      ...LANGUAGE_CAPABILITIES,
+      workspace: { workspaceFolders: { supported: true, changeNotifications: true } },
+    },
     serverInfo: { name: "stroma", version: VERSION },
   };
 });

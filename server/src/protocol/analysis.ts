@@ -20,6 +20,8 @@ export interface ParameterSchema {
   path?: "file" | "folder" | "output";
   keywords?: string[];
   commandLineOnly?: boolean;
+  /** Its flag may be given several times; the values are joined by ";". */
+  repeatable?: boolean;
 }
 
 export interface AnalysisDescription {

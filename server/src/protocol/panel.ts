@@ -17,6 +17,8 @@ export const PANEL_METHODS = [
   "stroma/view/cell",
   "stroma/analyses",
   "stroma/analysis/plan",
+  "stroma/probes/findings",
+  "stroma/probes/hits",
   "stroma/training/live",
   "stroma/training/finished",
 ] as const satisfies Method[];
@@ -30,6 +32,8 @@ export type FromPanel =
   | { type: "open"; target: Target }
   | { type: "saveFigure"; name: string; spec: FigureSpec; format: ImageFormat }
   | { type: "saveTable"; name: string; table: TableRef; sort?: TableSort }
+  | { type: "saveFindings"; name: string; source: string; table: "genes" | "probes" }
+  | { type: "linkProbes"; source: string }
   | { type: "saveFile"; result: string; file: string }
   /** Answered by a response whose result is `{ path }`, without one if the user cancels. */
   | { type: "pickPath"; id: number; title: string; isFolder: boolean }

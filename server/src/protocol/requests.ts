@@ -2,6 +2,7 @@
 import type { AnalysisDescription, ParameterValues } from "./analysis";
 import type { Figure, FigureSpec, ImageFormat } from "./figure";
 import type { Box } from "./geometry";
+import type { AlignedHit, Findings, GeneWarning } from "./probes";
 import type { FinishedTraining, LiveTraining } from "./training";
 import type { Layer, OpenedView, OutlinesInView, TranscriptsInView, ViewChoices, XyBlock } from "./view";
 
@@ -15,7 +16,9 @@ export type Target =
   | { panel: "report"; run: string; result?: string }
   | { panel: "table"; table: TableRef; title: string }
   | { panel: "form"; run: string; analysis: string; parameters?: ParameterValues; seed?: number; device?: string }
-  | { panel: "training"; run: string; result?: string };
+  | { panel: "training"; run: string; result?: string }
+  /** `source` is an output folder, or one of its tables. */
+  | { panel: "probes"; source: string; gene?: string };
 
 export type NodeRef =
   | { kind: "run" | "parts" | "results"; run: string }
@@ -23,6 +26,7 @@ export type NodeRef =
   | { kind: "part"; run: string; part: string }
   | { kind: "features"; run: string; featureKind: "gene" | "protein" | "control" }
   | { kind: "feature"; run: string; feature: string }
+  | { kind: "offTarget"; run: string; feature: string; gene: string }
   | { kind: "result"; run: string; result: string }
   | { kind: "resultTable"; run: string; result: string; table: string }
   | { kind: "problem"; run: string; message: string };
@@ -46,6 +50,8 @@ export interface Report {
   highlights: Fact[];
   verdict?: string;
   warnings: string[];
+  /** For the genes that its figures name. */
+  geneWarnings?: [gene: string, warning: GeneWarning][];
   notes: string[];
   actions: { label: string; opens: Target }[];
   figures: Figure[];
@@ -82,6 +88,8 @@ export interface TablePage {
   rowCount: number;
   /** Text, so that long ids keep every digit. */
   rows: (string | null)[][];
+  /** For a column of genes, some of whose probes have off-targets. */
+  warnings?: { column: number; byRow: (GeneWarning | null)[] };
 }
 
 export interface StartAnalysis {
@@ -129,12 +137,15 @@ export interface Requests {
     { runName: string; folder: string; command: string; choices: string[] }
   >;
   /** Answers when the job ends. Cancelling the request stops the job. */
-  "stroma/analysis/run": Request<StartAnalysis, { run: string; result: string }>;
+  "stroma/analysis/run": Request<StartAnalysis, { run: string; result: string; opens: Target }>;
   /** The run's training jobs that are under way or waiting, oldest first. */
   "stroma/training/live": Request<{ run: string }, LiveTraining[]>;
   "stroma/training/finished": Request<{ run: string }, FinishedTraining[]>;
   /** Has the job for this result folder finish with its best weights so far. */
   "stroma/training/stop": Request<{ result: string }, null>;
+  "stroma/probes/findings": Request<{ source: string }, Findings>;
+  "stroma/probes/hits": Request<{ source: string; probe: string }, AlignedHit[]>;
+  "stroma/probes/export": Request<{ source: string; table: "genes" | "probes"; path: string }, null>;
   /** Writes a simulated run into the first of `parents` that can take one, unless it is there already. */
   "stroma/demo": Request<{ parents: string[]; workDoneToken?: string }, { run: string }>;
 }

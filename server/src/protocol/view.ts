@@ -1,6 +1,7 @@
 /** What the spatial view asks for. A cell is its index in the positions that `stroma/view/open` gives. */
 import type { Block } from "./blocks";
 import type { Box } from "./geometry";
+import type { GeneWarning } from "./probes";
 
 export type XyBlock = Block<{ x: Float32Array; y: Float32Array }>;
 
@@ -41,6 +42,8 @@ export interface FeatureChoice {
   kind: "gene" | "protein" | "control";
   /** Whether the matrix has it, so that cells can be coloured by it. */
   inMatrix: boolean;
+  /** Its probes have off-targets. */
+  warning?: GeneWarning;
 }
 
 export interface Layer {

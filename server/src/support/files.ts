@@ -1,6 +1,8 @@
-import { existsSync, realpathSync, type Stats } from "node:fs";
+import { createHash } from "node:crypto";
+import { createReadStream, existsSync, realpathSync, type Stats } from "node:fs";
 import { open, readdir, stat } from "node:fs/promises";
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
+import { pipeline } from "node:stream/promises";
 
 export function statIfPresent(path: string): Promise<Stats | undefined> {
   return stat(path).catch(() => undefined);
@@ -14,6 +16,12 @@ export async function readStart(path: string, byteCount: number): Promise<Buffer
   } finally {
     await file.close();
   }
+}
+
+export async function sha256Of(path: string): Promise<string> {
+  const hash = createHash("sha256");
+  await pipeline(createReadStream(path, { highWaterMark: 1 << 20 }), hash);
+  return hash.digest("hex");
 }
 
 /** The file itself, or every file below a folder, in name order. Links to folders are not followed. */

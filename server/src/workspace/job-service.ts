@@ -1,7 +1,8 @@
 /** Starts the editor's jobs and chooses their folders. */
 import { existsSync } from "node:fs";
 import { basename, join } from "node:path";
-import { runNameOf, runPathOf } from "../formats/open-dataset";
+import { findAnalysis } from "../analyses/registry";
+import { isOtherFile, runNameOf, runPathOf } from "../formats/open-dataset";
 import { enclosingRun, freePath, isWritable } from "../jobs/output-folder";
 import { JobQueue, type JobControls } from "../jobs/queue";
 import { checkJob, type AnalysisJob } from "../jobs/check-job";
@@ -10,6 +11,7 @@ import type { LiveTraining } from "../protocol/training";
 import { UserError } from "../support/errors";
 import { Recent } from "../support/lazy";
 import { runStamp } from "./open-run";
+import { resultTarget } from "./results-index";
 import type { Workspace } from "./workspace";
 
 const DEMO_NAME = "simulated-demo";
@@ -53,7 +55,7 @@ export class JobService {
         `"${name}" cannot be a folder's name. Use up to 80 letters, digits, spaces and _ . , ( ) + = -, starting with a letter or digit.`,
       );
     }
-    const input = await runPathOf(run);
+    const input = findAnalysis(analysis).fileInput && (await isOtherFile(run)) ? run : await runPathOf(run);
     const wanted = join(await this.workspace.resultsRoot(input), runNameOf(input), analysis, name || timestamp());
     const out = freePath(wanted, (path) => existsSync(path) || this.promised.has(path));
     return {
@@ -75,10 +77,11 @@ export class JobService {
     job.out = freePath(job.out, (path) => existsSync(path) || this.promised.has(path));
     this.promised.add(job.out);
     try {
-      const { analysis } = await checkJob(job);
+      const { analysis, dataset } = await checkJob(job);
       await this.analyses.run("analysis", job, analysis.trains ? this.follow(request, job, controls) : controls);
       await this.workspace.rescan();
-      return { run: job.input, result: job.out };
+      const run = analysis.fileInput ? dataset.path : job.input;
+      return { run, result: job.out, opens: resultTarget(analysis.id, run, job.out) };
     } finally {
       this.promised.delete(job.out);
       this.trainings.delete(job.out);

@@ -12,6 +12,7 @@ import type { Fact, NodeRef, ResultOf } from "../protocol/requests";
 import { formatBytes, formatNumber, formatPercent } from "../protocol/text";
 import { sizeOf } from "../support/files";
 import { listFeatures } from "./features";
+import { geneWarnings } from "./gene-warnings";
 import { loadLayer } from "./layers";
 import type { OpenRun } from "./open-run";
 import type { Workspace } from "./workspace";
@@ -101,7 +102,14 @@ async function featurePreview(run: OpenRun, id: string): Promise<Preview> {
 export async function preview(workspace: Workspace, node: NodeRef): Promise<Preview> {
   if (node.kind === "problem") return { title: "Problem", facts: [], warnings: [node.message] };
   if (node.kind === "part") return partPreview((await workspace.peek(node.run)).dataset, node.part);
-  if (node.kind === "feature") return featurePreview(await workspace.open(node.run), node.feature);
+  if (node.kind === "feature" || node.kind === "offTarget") {
+    const warning = (await geneWarnings(workspace, node.run)).get(node.feature.replace(/^gene:/, ""));
+    const about =
+      node.kind === "feature"
+        ? await featurePreview(await workspace.open(node.run), node.feature)
+        : { title: node.gene, facts: [] };
+    return { ...about, warnings: warning ? [warning.message] : [] };
+  }
   if (node.kind === "result") {
     const { title, highlights, warnings } = await readResult(node.result);
     return { title, facts: [...highlights, ["Folder", node.result]], warnings };

@@ -53,10 +53,12 @@ export async function overviewReport(run: OpenRun): Promise<Report> {
     notes: [],
     actions: [
       { label: "Open spatial view", opens: { panel: "viewer", run: dataset.path } },
-      ...ANALYSES.filter(({ needs }) => needs.some((part) => has(dataset[part]))).map(({ id, title }) => ({
-        label: `${title}…`,
-        opens: { panel: "form" as const, run: dataset.path, analysis: id },
-      })),
+      ...ANALYSES.filter(({ needs }) => needs.length === 0 || needs.some((part) => has(dataset[part]))).map(
+        ({ id, title }) => ({
+          label: `${title}…`,
+          opens: { panel: "form" as const, run: dataset.path, analysis: id },
+        }),
+      ),
     ],
     figures: figures.map((figure) => labelled(figure, simulated)),
     tables: PART_NAMES.filter((part) => has(dataset[part])).map((part) => ({
@@ -135,7 +137,7 @@ export async function resultReport(folder: string, run: string): Promise<Report>
       description,
       ref: { result: folder, table: id },
     })),
-    files: record.files?.map((file) => ({ ...file, result: folder })),
+    files: record.files?.filter(({ description }) => description !== "").map((file) => ({ ...file, result: folder })),
     sections: recordSections(record, folder),
     command: record.command,
   };

@@ -1,5 +1,7 @@
 import { join, resolve } from "node:path";
+import { ANALYSES } from "../analyses/registry";
 import { readOwnResult, RESULT_FILE, type ResultRecord } from "../jobs/result-record";
+import type { Target } from "../protocol/requests";
 import { messageOf } from "../support/errors";
 import { realPath, stampOf } from "../support/files";
 
@@ -9,6 +11,12 @@ export type ResultEntry = { folder: string; stamp: string } & (
   | { record: ResultRecord; /** Where its run may be, likeliest first. */ runPaths: string[] }
   | { record?: undefined; problem: string }
 );
+
+/** The tab in which a result opens. */
+export function resultTarget(analysis: string, run: string, result: string): Target {
+  const panel = ANALYSES.find(({ id }) => id === analysis)?.panel;
+  return panel ? { panel, source: result } : { panel: "report", run, result };
+}
 
 async function readEntry(folder: string, stamp: string): Promise<ResultEntry | undefined> {
   try {

@@ -12,6 +12,7 @@ import type { TablePage, TableRef, TableSort } from "../protocol/requests";
 import { cachedFile } from "../support/cache";
 import { UserError } from "../support/errors";
 import { saveFile } from "./export";
+import { geneWarnings, warningsForResult } from "./gene-warnings";
 import { runStamp } from "./open-run";
 import { openResultTable, resultTablePath } from "./result-tables";
 import type { Workspace } from "./workspace";
@@ -99,7 +100,15 @@ export async function tablePage(
     ? `${select} WHERE file_row_number IN (SELECT file_row_number FROM ${table.from} AS source ${orderSql(table, sort)} LIMIT $count OFFSET $first) ${orderSql(table, sort)}`
     : `${select} WHERE file_row_number >= $first AND file_row_number < $first + $count`;
   const rows = (await table.rows(sql, range, signal)) as (string | null)[][];
+  const geneAt = table.columns.findIndex(({ name }) => name === "gene" || name === "feature");
+  const affected =
+    geneAt < 0
+      ? undefined
+      : await ("result" in ref ? warningsForResult(workspace, ref.result) : geneWarnings(workspace, ref.run));
   return {
+    ...(affected?.size && {
+      warnings: { column: geneAt, byRow: rows.map((row) => affected.get(unguardText(row[geneAt] ?? "")) ?? null) },
+    }),
     columns: table.columns.map(({ name, isNumeric }) => ({ name, isNumeric })),
     rowCount: table.rowCount,
     rows: "result" in ref ? rows.map((row) => row.map((text) => text && unguardText(text))) : rows,

@@ -11,8 +11,9 @@ import { counted, formatNumber, naturalOrder } from "../protocol/text";
 import { UserError } from "../support/errors";
 import { MAX_FOLDERS } from "./discovery";
 import { listFeatures } from "./features";
+import { geneWarnings } from "./gene-warnings";
 import { manifestOf } from "./previews";
-import type { ResultEntry } from "./results-index";
+import { resultTarget, type ResultEntry } from "./results-index";
 import type { Workspace } from "./workspace";
 
 const PART_ICONS: Record<keyof DatasetParts, string> = {
@@ -66,11 +67,12 @@ async function runNodes(workspace: Workspace): Promise<TreeNode[]> {
 async function runChildren(workspace: Workspace, run: string): Promise<TreeNode[]> {
   const { dataset } = await workspace.peek(run);
   const features = await listFeatures(dataset);
+  const affected = (await geneWarnings(workspace, run)).size;
   const kinds = (["gene", "protein", "control"] as const).flatMap((featureKind): TreeNode[] => {
     const count = features.filter(({ kind }) => kind === featureKind).length;
     const node = {
       label: KIND_TITLES[featureKind],
-      description: formatNumber(count),
+      description: `${formatNumber(count)}${featureKind === "gene" && affected > 0 ? ` · ${formatNumber(affected)} with off-targets` : ""}`,
       icon: "symbol-enum",
       hasChildren: true,
     };
@@ -138,16 +140,17 @@ async function partNodes(dataset: Dataset, run: string): Promise<TreeNode[]> {
   ];
 }
 
-async function featureNodes(dataset: Dataset, run: string, featureKind: string): Promise<TreeNode[]> {
-  const features = (await listFeatures(dataset)).filter(({ kind }) => kind === featureKind);
+async function featureNodes(workspace: Workspace, run: string, featureKind: string): Promise<TreeNode[]> {
+  const warnings = featureKind === "gene" ? await geneWarnings(workspace, run) : undefined;
+  const features = (await listFeatures((await workspace.peek(run)).dataset)).filter(({ kind }) => kind === featureKind);
   return features
     .sort((a, b) => naturalOrder(a.name, b.name))
     .map(({ id, name, kind, feature }) => ({
       ref: { kind: "feature", run, feature: id },
       label: name,
-      description: kind === "control" ? CONTROL_TYPES[feature.type as ControlType] : undefined,
-      icon: "symbol-enum-member",
-      hasChildren: false,
+      description: kind === "control" ? CONTROL_TYPES[feature.type as ControlType] : warnings?.get(name)?.label,
+      icon: warnings?.has(name) ? "warning" : "symbol-enum-member",
+      hasChildren: warnings?.has(name) ?? false,
       opens: { panel: "viewer", run, layer: id },
     }));
 }
@@ -162,7 +165,7 @@ function resultNode(run: string, entry: ResultEntry): TreeNode {
     description: run === "" ? record.input.name : (record.caution ?? (label && `${value} ${label.toLowerCase()}`)),
     icon: "graph-scatter",
     hasChildren: record.tables.length > 0,
-    opens: { panel: "report", run, result: folder },
+    opens: resultTarget(record.analysis, run, folder),
   };
 }
 
@@ -174,7 +177,18 @@ async function childrenOf(workspace: Workspace, parent: NodeRef): Promise<TreeNo
     case "parts":
       return partNodes((await workspace.peek(run)).dataset, run);
     case "features":
-      return featureNodes((await workspace.peek(run)).dataset, run, parent.featureKind);
+      return featureNodes(workspace, run, parent.featureKind);
+    case "feature": {
+      const warning = (await geneWarnings(workspace, run)).get(parent.feature.replace(/^gene:/, ""));
+      return (warning?.offTargets ?? []).map((gene) => ({
+        ref: { kind: "offTarget", run, feature: parent.feature, gene },
+        label: gene,
+        description: "off-target",
+        icon: "target",
+        hasChildren: false,
+        opens: warning?.opens,
+      }));
+    }
     case "results":
       return (run === "" ? workspace.strayResults() : workspace.resultsOf(run)).map((entry) => resultNode(run, entry));
     case "result":

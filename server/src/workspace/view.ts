@@ -11,6 +11,7 @@ import { writeBlock } from "./blocks";
 import { listFeatures } from "./features";
 import { columnTitle, listChoices, loadEmbedding, loadLayer } from "./layers";
 import type { OpenRun } from "./open-run";
+import type { GeneWarning } from "../protocol/probes";
 import type { ResultEntry } from "./results-index";
 
 /** The most that one viewport is sent: about 3 MB of each. */
@@ -33,7 +34,11 @@ export async function openView(run: OpenRun): Promise<OpenedView> {
   };
 }
 
-export async function viewChoices(run: OpenRun, results: ResultEntry[]): Promise<ViewChoices> {
+export async function viewChoices(
+  run: OpenRun,
+  results: ResultEntry[],
+  warnings: Map<string, GeneWarning>,
+): Promise<ViewChoices> {
   const { dataset } = run;
   const [choices, features, cells, nuclei, transcripts] = await Promise.all([
     listChoices(run, results),
@@ -45,7 +50,13 @@ export async function viewChoices(run: OpenRun, results: ResultEntry[]): Promise
   ]);
   return {
     ...choices,
-    features: features.map(({ id, name, kind, inMatrix }) => ({ id, name, kind, inMatrix })),
+    features: features.map(({ id, name, kind, inMatrix }) => ({
+      id,
+      name,
+      kind,
+      inMatrix,
+      ...(kind === "gene" && warnings.has(name) && { warning: warnings.get(name) }),
+    })),
     hasCellOutlines: cells,
     hasNucleusOutlines: nuclei,
     hasTranscripts: transcripts,

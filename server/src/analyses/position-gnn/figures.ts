@@ -33,7 +33,7 @@ function comparison({ network, baselines }: Score, model: string): FigureSpec {
   const values = rows.map(({ name, metrics }, i) => ({
     name,
     error: metrics.Mean_Euclidean_Distance,
-    label: `${formatNumber(Number(metrics.Mean_Euclidean_Distance.toPrecision(3)))} µm, R² ${metrics.R2_mean.toFixed(2).replace("NaN", "–")}`,
+    label: `${formatNumber(Number(metrics.Mean_Euclidean_Distance.toPrecision(3)))} µm, R² ${metrics.R2_mean.toFixed(2).replace("NaN", "–").replace("-0.00", "0.00")}`,
     color: i === 0 ? categoryColor(0) : MISSING_COLOR,
   }));
   return {
@@ -154,7 +154,7 @@ function errorDistribution({ errors }: Score): FigureSpec {
               field: "name",
               type: "nominal",
               scale: { range: [categoryColor(3), categoryColor(2)] },
-              legend: { title: null, orient: "top-right" },
+              legend: { title: null, orient: "top" },
             },
           },
         },

@@ -1,5 +1,6 @@
 /** Trains the network on a lesson, from the start or from a checkpoint, and predicts with its best weights. */
 import { rm } from "node:fs/promises";
+import { starArranger } from "../../compute/networks/arrange";
 import type { Design } from "../../compute/networks/design";
 import type { GraphData } from "../../compute/networks/stars";
 import { WholeGraph } from "../../compute/networks/whole-graph";
@@ -50,6 +51,10 @@ export interface Trained {
   warnings: string[];
 }
 
+function shardSizeFor({ neighbours }: Lesson, { batchSize }: PositionParameters): number {
+  return Math.min(Math.round(NODES_PER_SHARD / (neighbours.k + 1)), Math.ceil(batchSize / LEAST_SHARDS));
+}
+
 function learnerFor(
   lesson: Lesson,
   { design, layout }: Network,
@@ -64,7 +69,7 @@ function learnerFor(
   const data: GraphData = { design, features, neighbours, targets, objective };
   if (parameters.graph === "global")
     return AveragingLearner.open(new WholeGraph(data, layout, candidates, { provider }), parameters, state);
-  const shardSize = Math.min(Math.round(NODES_PER_SHARD / (neighbours.k + 1)), Math.ceil(batchSize / LEAST_SHARDS));
+  const shardSize = shardSizeFor(lesson, parameters);
   return openLearner(
     { kind: "stars", ...data, batchSize, shardSize },
     { provider, threads, workers },
@@ -112,11 +117,12 @@ export async function train(
     const { checkpoint, ending } = await context.stage(STAGES.train, (report) =>
       context.stoppable((stop) => {
         const live = new LiveCurves({ description, caution: provenance.caution }, parameters, (update, fraction) =>
-          report(fraction, update),
+          report(fraction, { training: update }),
         );
         return fit(learner, start, {
           ...{ training, validation, epochs, patience, stop, seed: context.seed },
           batchSize: isWhole ? training.length : parameters.batchSize,
+          arrange: isWhole ? undefined : starArranger(lesson.neighbours, shardSizeFor(lesson, parameters)),
           onStep: live.step,
           async onEpoch(reached) {
             // A full cache must not end hours of training.

@@ -41,17 +41,47 @@ export class AttentionBlock {
     return table(copies * this.heads, this.width, (head, column) => this.isOfHead(head, column));
   }
 
+  private messageWeight(inputs: number): Tensor {
+    return this.layers.parameter(`${this.name}.gat.lin.weight`, [this.width, inputs], glorot(inputs, this.width));
+  }
+
+  private skipParameters(inputs: number): [weight: Tensor, bias: Tensor] {
+    return this.layers.linearParameters(`${this.name}.skip`, inputs, this.width);
+  }
+
   /** What each node tells the others. */
   message(h: Tensor): Tensor {
-    const inputs = fixedLength(h, -1);
-    return affine(
-      h,
-      this.layers.parameter(`${this.name}.gat.lin.weight`, [this.width, inputs], glorot(inputs, this.width)),
-    );
+    return affine(h, this.messageWeight(fixedLength(h, -1)));
   }
 
   skip(h: Tensor): Tensor | undefined {
-    return this.design.encoder && this.layers.linear(`${this.name}.skip`, h, this.width);
+    return this.design.encoder && affine(h, ...this.skipParameters(fixedLength(h, -1)));
+  }
+
+  /**
+   * The message and skip of `active + before.skip(code)`, without that wide sum. All three are linear, so their weights
+   * are multiplied first, and the code's part is computed once per cell.
+   */
+  following(
+    before: AttentionBlock,
+    active: Tensor,
+    code: Tensor,
+    inStars: (perCell: Tensor) => Tensor,
+  ): [message: Tensor, skip: Tensor] {
+    const { layers, name, width } = this;
+    const [wide, codeWidth] = [before.width, fixedLength(code, -1)];
+    const both = layers.derived(`${name}.both`, [2 * width, wide], () =>
+      concat([this.messageWeight(wide), this.skipParameters(wide)[0]], 0),
+    );
+    const weight = layers.derived(`${name}.carried.weight`, [2 * width, codeWidth], () =>
+      affine(both, transpose(before.skipParameters(codeWidth)[0])),
+    );
+    const bias = layers.derived(`${name}.carried.bias`, [2 * width], () => {
+      const own = concat([constant(new Float32Array(width)), this.skipParameters(wide)[1]], 0);
+      return affine(reshape(before.skipParameters(codeWidth)[1], [1, wide]), both, own);
+    });
+    const sums = add(affine(active, both), inStars(affine(code, weight, bias)));
+    return [slice(sums, 2, 0, width), slice(sums, 2, width, 2 * width)];
   }
 
   /** Each node's score as a sender and as a receiver: [star, head, node]. */

@@ -27,13 +27,17 @@ export function head(layers: Layers, { headWidth, dropout }: Design, h: Tensor):
 
 /** Predictions as [star, node, 2]; with pooling, [star, 1, 2]. `inStars` lays out values per cell as [star, node, width]. */
 export function starNetwork(layers: Layers, design: Design, inStars: (perCell: Tensor) => Tensor): Tensor {
-  let h = encode(layers, design);
-  if (design.encoder) h = inStars(h);
-  for (const index of design.blocks.keys()) {
-    const block = new AttentionBlock(layers, design, index);
-    // A plain network has no code, so its first messages are what each cell computes once.
-    const z = h.shape.length === 2 ? inStars(block.message(h)) : block.message(h);
-    h = block.finish(block.atAllNodes(z), block.skip(h));
+  const code = encode(layers, design);
+  const blocks = design.blocks.map((_, index) => new AttentionBlock(layers, design, index));
+  const [first, second] = blocks;
+  const carriesCode = design.encoder !== undefined && blocks.length > 1 && 2 * second.width < first.width;
+  // Up to the first exchange of messages, a cell computes the same in all its stars.
+  const firstSkip = carriesCode ? undefined : first.skip(code);
+  let h = first.finish(first.atAllNodes(inStars(first.message(code))), firstSkip && inStars(firstSkip));
+  for (const block of blocks.slice(1)) {
+    const [z, skip] =
+      carriesCode && block === second ? block.following(first, h, code, inStars) : [block.message(h), block.skip(h)];
+    h = block.finish(block.atAllNodes(z), skip);
   }
   return head(layers, design, design.pooling ? concat([mean(h, [1]), maximum(h, 1)], 2) : h);
 }

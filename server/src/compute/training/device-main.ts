@@ -16,7 +16,7 @@ async function answer({ name, input }: Call): Promise<unknown> {
   if (name === "probe") await probe(input);
   else if (input.device.provider === "cpu")
     source = new Lanes(intoSharedMemory(input.spec), new Workers(input.threads));
-  else source = new Replica(problemFrom(input.spec), input.device, input.spec.batchSize);
+  else source = new Replica(problemFrom(input.spec), input.device, true, input.spec.batchSize);
   return null;
 }
 

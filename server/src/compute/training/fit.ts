@@ -48,6 +48,8 @@ export interface FitPlan {
   epochs: number;
   patience: number;
   seed: number;
+  /** Puts a batch into the order that is quickest to compute. */
+  arrange?: (items: Int32Array) => Int32Array;
   stop?: AbortSignal;
   /** `means` are of the epoch so far, of which `fraction` is done after `seconds`. */
   onStep?(progress: FitProgress, epoch: { fraction: number; means: number[]; seconds: number }): void;
@@ -97,7 +99,8 @@ export async function fit(
   checkpoint: Checkpoint,
   plan: FitPlan,
 ): Promise<{ checkpoint: Checkpoint; ending: Ending }> {
-  const { training, validation, seed, stop } = plan;
+  const { training, seed, stop, arrange = (items) => items } = plan;
+  const validation = arrange(plan.validation);
   for (;;) {
     const { progress } = checkpoint;
     const done = progress.history.length;
@@ -111,7 +114,7 @@ export async function fit(
     let { steps } = progress;
     for (const items of cutInto(order, plan.batchSize)) {
       if (stop?.aborted && done > 0) return { checkpoint, ending: "stopped" };
-      const batch = { items, share: 1 / items.length, draw: mix(mix(seed) + ++steps) };
+      const batch = { items: arrange(items), share: 1 / items.length, draw: mix(mix(seed) + ++steps) };
       means.add(await learner.step(batch, steps, progress.rate), items.length);
       plan.onStep?.(progress, { fraction: means.count / order.length, means: means.values, seconds: seconds() });
       if (stop?.aborted && done === 0) break;

@@ -23,7 +23,7 @@ let current: { id: string; replica: Replica; weights: Float32Array } | undefined
 export const laneTask = defineTask("lane", async ({ id, spec, weights, batch, cursor, total }: LaneOrder) => {
   if (current?.id !== id) {
     await current?.replica.close();
-    current = { id, replica: new Replica(problemFrom(spec), CPU), weights: new Float32Array(weights.length) };
+    current = { id, replica: new Replica(problemFrom(spec), CPU, true), weights: new Float32Array(weights.length) };
   }
   const { replica, weights: own } = current;
   own.set(weights);

@@ -42,12 +42,15 @@ export interface LayersOptions {
   layout?: Layout;
   /** Builds the weights into the graph, which otherwise takes them as the input `weights`. */
   weights?: Float32Array;
+  /** Takes derived values as parameters; see lifting.ts. */
+  lifted?: boolean;
 }
 
 export class Layers {
   readonly layout: Layout;
   readonly masks = new Dropout();
   readonly used = new Map<Parameter, Tensor>();
+  readonly derivedValues = new Map<string, Tensor>();
   private readonly vector = input("weights", ["weight"]);
 
   constructor(private readonly options: LayersOptions = {}) {
@@ -70,10 +73,24 @@ export class Layers {
     return tensor;
   }
 
+  /** A value that depends on the weights alone. */
+  derived(name: string, shape: number[], compute: () => Tensor): Tensor {
+    if (this.options.lifted) return this.parameter(name, shape);
+    const value = reshape(compute(), shape);
+    this.derivedValues.set(name, value);
+    return value;
+  }
+
+  linearParameters(name: string, inputs: number, outputs: number): [weight: Tensor, bias: Tensor] {
+    const start = { bound: 1 / Math.sqrt(inputs) };
+    return [
+      this.parameter(`${name}.weight`, [outputs, inputs], start),
+      this.parameter(`${name}.bias`, [outputs], start),
+    ];
+  }
+
   linear(name: string, x: Tensor, width: number): Tensor {
-    const start = { bound: 1 / Math.sqrt(fixedLength(x, -1)) };
-    const weight = this.parameter(`${name}.weight`, [width, fixedLength(x, -1)], start);
-    return affine(x, weight, this.parameter(`${name}.bias`, [width], start));
+    return affine(x, ...this.linearParameters(name, fixedLength(x, -1), width));
   }
 
   norm(name: string, x: Tensor): Tensor {

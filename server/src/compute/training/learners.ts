@@ -2,11 +2,12 @@
 import { problemFrom, type ProblemSpec } from "../networks/problems";
 import { multiply } from "../tensor/maths";
 import { floatsOf, Program, type Resident } from "../tensor/program";
-import { CPU, type Device, type Provider } from "../tensor/runtime";
+import type { Device, Provider } from "../tensor/runtime";
 import { input } from "../tensor/tensor";
 import { Workers } from "../workers";
 import { adamw, adamwFeeds, NEXT_STATE, stateFrom, type OptimiserOptions, type OptimiserState } from "./adamw";
 import { Lanes } from "./lanes";
+import { liftingOf, type Lifting } from "./lifting";
 import { gradientGraph, type Batch, type GradientGraph, type Problem } from "./problem";
 import { Processes } from "./processes";
 import { Replica, type GradientSource } from "./replica";
@@ -45,7 +46,7 @@ export class FusedLearner implements Learner {
     const outputs = { ...adamw(graph.gradient, options), measures: graph.measures };
     const program = await Program.load(outputs, { device, resident: [...NEXT_STATE] });
     const download = await Program.load({ copy: multiply(input("value", graph.gradient.shape), 1) }, { device });
-    return new FusedLearner(graph, program, download, new Replica(problem, device, batchSize), options, state);
+    return new FusedLearner(graph, program, download, new Replica(problem, device, false, batchSize), options, state);
   }
 
   private letGo(): void {
@@ -80,36 +81,47 @@ export class FusedLearner implements Learner {
 
 /** Threads or processes compute the gradient, and a second graph clips it and moves the weights. */
 export class AveragingLearner implements Learner {
-  private readonly gradient: Float32Array;
+  private gradient?: Float32Array;
 
   private constructor(
     private readonly source: GradientSource,
+    private readonly lift: Program<"lifted"> | undefined,
     private readonly update: Program<NextName>,
     private readonly options: OptimiserOptions,
     private state: OptimiserState,
-  ) {
-    this.gradient = new Float32Array(state.weights.length);
-  }
+  ) {}
 
+  /** `lifting` is for a source that takes lifted weights. */
   static async open(
     source: GradientSource,
     options: OptimiserOptions,
     state: OptimiserState,
+    lifting?: Lifting,
   ): Promise<AveragingLearner> {
-    const update = await Program.load(adamw(input("gradient", [state.weights.length]), options), { device: CPU });
-    return new AveragingLearner(source, update, options, state);
+    const update = await Program.load(adamw(lifting?.gradient ?? input("gradient", [state.weights.length]), options));
+    return new AveragingLearner(
+      source,
+      lifting && (await Program.load({ lifted: lifting.lifted })),
+      update,
+      options,
+      state,
+    );
+  }
+
+  private async lifted(weights: Float32Array): Promise<Float32Array> {
+    return this.lift ? floatsOf((await this.lift.run({ weights })).lifted) : weights;
   }
 
   async step(batch: Batch, step: number, rate: number): Promise<Float32Array> {
-    const { gradient, measures } = await this.source.gradient(this.state.weights, batch);
-    this.gradient.set(gradient);
+    const { gradient, measures } = await this.source.gradient(await this.lifted(this.state.weights), batch);
+    (this.gradient ??= new Float32Array(gradient.length)).set(gradient);
     const feeds = { gradient: this.gradient, ...adamwFeeds(step, rate, this.options), ...this.state };
     this.state = stateFrom(await this.update.run(feeds), floatsOf);
     return measures;
   }
 
-  evaluate(items: Int32Array, weights = this.state.weights): Promise<Float32Array> {
-    return this.source.evaluate(weights, items);
+  async evaluate(items: Int32Array, weights = this.state.weights): Promise<Float32Array> {
+    return this.source.evaluate(await this.lifted(weights), items);
   }
 
   read(): Promise<OptimiserState> {
@@ -117,7 +129,7 @@ export class AveragingLearner implements Learner {
   }
 
   async close(): Promise<void> {
-    await Promise.all([this.source.close(), this.update.release()]);
+    await Promise.all([this.source.close(), this.lift?.release(), this.update.release()]);
   }
 }
 
@@ -134,12 +146,13 @@ export async function openLearner(
   options: OptimiserOptions,
   state: OptimiserState,
 ): Promise<Learner> {
+  const problem = problemFrom(spec);
   if (workers > 1) {
     const each = { spec, threads: Math.max(1, Math.floor(threads / workers)) };
     const placements = Array.from({ length: workers }, (_, index) => ({ ...each, device: { provider, index } }));
-    return AveragingLearner.open(await Processes.open(placements), options, state);
+    return AveragingLearner.open(await Processes.open(placements), options, state, liftingOf(problem));
   }
-  if (provider !== "cpu") return FusedLearner.open(problemFrom(spec), { provider }, spec.batchSize, options, state);
+  if (provider !== "cpu") return FusedLearner.open(problem, { provider }, spec.batchSize, options, state);
   const lanes = Math.min(threads, Math.ceil(spec.batchSize / spec.shardSize));
-  return AveragingLearner.open(new Lanes(spec, new Workers(lanes)), options, state);
+  return AveragingLearner.open(new Lanes(spec, new Workers(lanes)), options, state, liftingOf(problem));
 }

@@ -35,8 +35,8 @@ export interface GradientGraph {
   feeds(batch: Batch): Feeds;
 }
 
-export function gradientGraph(problem: Problem): GradientGraph {
-  const layers = new Layers({ training: true });
+export function gradientGraph(problem: Problem, lifted = false): GradientGraph {
+  const layers = new Layers({ training: true, lifted });
   const { loss, measures } = problem.build(layers, true);
   return {
     gradient: layers.gradients([[loss, spreadLike(input("share", [1, 1]), loss)]]).weights,

@@ -18,15 +18,19 @@ export class Replica implements GradientSource {
   private readonly programs: Program<string>[] = [];
 
   private readonly training = lazy(async () => {
-    const graph = gradientGraph(this.problem);
+    const graph = gradientGraph(this.problem, this.lifted);
     return { graph, program: await this.load({ gradient: graph.gradient, measures: graph.measures }) };
   });
 
-  private readonly evaluation = lazy(() => this.load({ measures: this.problem.build(new Layers(), false).measures }));
+  private readonly evaluation = lazy(() =>
+    this.load({ measures: this.problem.build(new Layers({ lifted: this.lifted }), false).measures }),
+  );
 
   constructor(
     private readonly problem: Problem,
     private readonly device: Device,
+    /** Whether it is given lifted weights. */
+    private readonly lifted: boolean,
     private readonly shardSize = problem.shardSize,
   ) {}
 
