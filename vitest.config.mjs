@@ -1,14 +1,28 @@
 import { defineConfig } from "vitest/config";
 
+const shared = {
+  setupFiles: "test/support/each-file.ts",
+  testTimeout: 300_000,
+  hookTimeout: 600_000,
+  expect: { poll: { timeout: 60_000, interval: 200 } },
+};
+
 export default defineConfig({
   test: {
-    include: ["test/**/*.test.ts"],
     globalSetup: "test/support/global-setup.ts",
-    setupFiles: "test/support/each-file.ts",
-    // The analyses use every core, and the workbench draws in software.
-    fileParallelism: false,
-    testTimeout: 180_000,
-    hookTimeout: 600_000,
-    expect: { poll: { timeout: 60_000, interval: 200 } },
+    // Many tests start analyses that use every core.
+    maxWorkers: 2,
+    projects: [
+      { test: { ...shared, name: "parts", include: ["test/**/*.test.ts"], exclude: ["test/e2e/**"] } },
+      // The workbench draws in software, so these run alone, after the rest.
+      {
+        test: {
+          ...shared,
+          name: "editor",
+          include: ["test/e2e/*.test.ts"],
+          poolOptions: { forks: { singleFork: true } },
+        },
+      },
+    ],
   },
 });

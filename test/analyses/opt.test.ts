@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
 import { onPath } from "../../scripts/shell.mjs";
-import { chanceHits } from "../../server/src/analyses/probe-off-targets/search";
+import { chanceHits } from "../../server/src/analyses/probe-off-targets/search-checks";
 import { reverseComplement } from "../../server/src/formats/sequences/bases";
 import { bases, changed, opt, probeFasta, referenceFiles, within } from "../support/references";
 
@@ -111,6 +111,14 @@ describe("all", () => {
   ])("%s leaves %s", (flags, genes) =>
     expect(opt(FILES, `${ALL} ${flags}`).lines("stat_off_target_genes.txt").join()).toBe(genes),
   );
+
+  test("synonyms may have a title, notes and another case, and swapped columns draw a warning", () => {
+    const withRows = (text) => opt({ ...FILES, "s.csv": text }, `${ALL} -s s.csv`);
+    expect(withRows("Renamed genes\r\n\r\nOld;NEW;since 2020\r\n").lines("stat_off_target_genes.txt").join()).toBe(
+      "A,B,C,D",
+    );
+    expect(withRows("NEW,OLD\n").stderr).toContain("The probe file's name goes first");
+  });
 
   test("flip, track and stat in turn give the same files, in one folder", () => {
     const { out } = opt(FILES, "-p 2 --bowtie2 flip -q q.fa -t t.fa -a a.gff");

@@ -117,38 +117,43 @@ test.each([
   ["-pl -mm --no-indels", { padLength: pads, maxMismatches: mismatches, indels: fc.constant(false) }],
 ])("%s finds exactly the sites of a brute-force scan, on both strands", (_, mode) => {
   const seen = { sites: 0, gapped: 0, reversed: 0 };
-  const property = fc.property(fc.nat(), fc.record(mode), fc.integer({ min: 8, max: 30 }), (seed, chosen, leastRun) => {
-    const options = { ...OFF, ...chosen };
-    const { queries, texts } = randomCase(seed, Math.max(options.maxMismatches, options.padLength >> 1));
-    search(queries, texts, options, leastRun).forEach(({ sites, runs }, t) => {
-      queries.forEach((probe, q) => {
-        const own = sites.filter(({ query }) => query === q);
-        const found = own.map(({ from, to, columns }) => [from, to, columns.replaceAll("=", "").length]);
-        expect(found.sort((a, b) => a[0] - b[0] || a[1] - b[1] || a[2] - b[2])).toEqual(
-          bruteForce(probe, texts[t], options),
-        );
-        expect(runs[q]).toBe([longestSharedRun(probe, texts[t])].find((run) => run >= leastRun) ?? 0);
-        for (const { from, to, columns } of own) {
-          let [i, j] = [0, from];
-          const replayed = [...columns].map((column) =>
-            "IS".includes(column)
-              ? (i++, column)
-              : column === "D"
-                ? (j++, column)
-                : same(probe[i++], texts[t][j++])
-                  ? "="
-                  : "X",
+  const property = fc.property(
+    fc.nat(),
+    fc.record(mode),
+    fc.integer({ min: 10, max: 30 }),
+    (seed, chosen, leastRun) => {
+      const options = { ...OFF, ...chosen };
+      const { queries, texts } = randomCase(seed, Math.max(options.maxMismatches, options.padLength >> 1));
+      search(queries, texts, options, leastRun).forEach(({ sites, runs }, t) => {
+        queries.forEach((probe, q) => {
+          const own = sites.filter(({ query }) => query === q);
+          const found = own.map(({ from, to, columns }) => [from, to, columns.replaceAll("=", "").length]);
+          expect(found.sort((a, b) => a[0] - b[0] || a[1] - b[1] || a[2] - b[2])).toEqual(
+            bruteForce(probe, texts[t], options),
           );
-          expect([replayed.join(""), i, j]).toEqual([columns, probe.length, to]);
-          Object.assign(seen, {
-            sites: seen.sites + 1,
-            gapped: seen.gapped + /[ID]/.test(columns),
-            reversed: seen.reversed + (q % 2),
-          });
-        }
+          expect(runs[q]).toBe([longestSharedRun(probe, texts[t])].find((run) => run >= leastRun) ?? 0);
+          for (const { from, to, columns } of own) {
+            let [i, j] = [0, from];
+            const replayed = [...columns].map((column) =>
+              "IS".includes(column)
+                ? (i++, column)
+                : column === "D"
+                  ? (j++, column)
+                  : same(probe[i++], texts[t][j++])
+                    ? "="
+                    : "X",
+            );
+            expect([replayed.join(""), i, j]).toEqual([columns, probe.length, to]);
+            Object.assign(seen, {
+              sites: seen.sites + 1,
+              gapped: seen.gapped + /[ID]/.test(columns),
+              reversed: seen.reversed + (q % 2),
+            });
+          }
+        });
       });
-    });
-  });
+    },
+  );
   fc.assert(property, { seed: 4, numRuns: Number(process.env.STROMA_TEST_RUNS ?? 60) });
   expect(Math.min(seen.sites - seen.reversed, seen.reversed)).toBeGreaterThan(30);
   expect(seen.gapped > 0).toBe("maxMismatches" in mode && !("indels" in mode));

@@ -89,7 +89,7 @@ describe.skipIf(!hasBrowser)("probe off-targets in the editor", () => {
     await page.getByText("This EPCAM probe also binds TWIN1 (protein_coding).").waitFor();
     await editor.screenshot("probes-fasta-dark");
     await page.getByText("These bases are on the opposite strand").dblclick();
-    await page.keyboard.press("Control+.");
+    await page.locator(".monaco-editor [class*=lightbulb]").first().click();
     await page.getByText("Flip this probe onto its transcript's strand").waitFor();
     await page.keyboard.press("Enter");
     await page.locator(".view-line", { hasText: P[0] }).waitFor();

@@ -58,13 +58,18 @@ export function geneTable({ pairs }: Findings, filter: Filter, sort: GeneSort, a
       ],
       [offTarget, isRenamed && element("div", { class: "quiet" }, "same gene id: probably renamed")],
       typesBySource.map(([source, types]) =>
-        element("div", { class: "row" }, ...types.map(biotypeBadge), element("span", { class: "quiet" }, source)),
+        element(
+          "div",
+          { class: "row" },
+          ...types.map(biotypeBadge),
+          element("span", { class: "quiet" }, source && `by ${source}`),
+        ),
       ),
       [
         element(
           "span",
           { class: "pattern", title: cigars.join("\n") },
-          cigars.slice(0, SHOWN_PATTERNS).join("  "),
+          cigars.slice(0, SHOWN_PATTERNS).join(", "),
           cigars.length > SHOWN_PATTERNS && " …",
         ),
       ],

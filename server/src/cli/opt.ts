@@ -1,9 +1,8 @@
 /** The command line of the Off-target Probe Tracker (OPT). */
 import { Command, Option } from "commander";
 import { parseParameters } from "../analyses/parameters";
-import { parseReference, type Reference } from "../analyses/probe-off-targets/options";
+import { parseReference, type Log, type Reference } from "../analyses/probe-off-targets/options";
 import { probeParameters } from "../analyses/probe-off-targets/parameters";
-import type { Log } from "../analyses/probe-off-targets/search";
 import { STEPS, type OptJob } from "../analyses/probe-off-targets/steps";
 import { PRESETS } from "../formats/sequences/schema";
 import { runSettings } from "../jobs/check-job";

@@ -122,9 +122,14 @@ export function pointMap(points: Points, colouring: Colouring | undefined, frame
       encoding: { color: { field: "key", ...colors.legend } },
     };
   const diagonal = frame.diagonal && {
-    data: { values: [{}] },
-    mark: { type: "rule" as const, x: 0, y: height, x2: width, y2: 0, strokeDash: [5, 4] },
-    encoding: {},
+    data: { values: [{ x0, y0, x1, y1 }] },
+    mark: { type: "rule" as const, strokeDash: [5, 4] },
+    encoding: {
+      x: { field: "x0", type: "quantitative" as const },
+      y: { field: "y0", type: "quantitative" as const },
+      x2: { field: "x1" },
+      y2: { field: "y1" },
+    },
   };
   const axis = { grid: false, tickCount: 5 };
   const scale = { nice: false, zero: false };

@@ -2,7 +2,7 @@
 import { existsSync } from "node:fs";
 import { mkdir, rename, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import type { Log } from "../analyses/probe-off-targets/search";
+import type { Log } from "../analyses/probe-off-targets/options";
 import { parameterFile, runSteps, type OptJob } from "../analyses/probe-off-targets/steps";
 import { FileError, UserError } from "../support/errors";
 import { realPath } from "../support/files";

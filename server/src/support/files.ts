@@ -20,7 +20,7 @@ export async function readStart(path: string, byteCount: number): Promise<Buffer
 
 export async function sha256Of(path: string): Promise<string> {
   const hash = createHash("sha256");
-  await pipeline(createReadStream(path, { highWaterMark: 1 << 20 }), hash);
+  await pipeline(createReadStream(path, { highWaterMark: 1 << 22 }), hash);
   return hash.digest("hex");
 }
 

@@ -1,7 +1,9 @@
 /** Fills in what `auto` stands for, and says so before the job starts. */
+import { totalmem } from "node:os";
+import type { Design } from "../../compute/networks/design";
 import { weightCount } from "../../compute/training/layers";
 import { countKinds } from "../../model/features";
-import { counted, formatDuration, formatNumber } from "../../protocol/text";
+import { counted, formatBytes, formatDuration, formatNumber } from "../../protocol/text";
 import { UserError } from "../../support/errors";
 import type { Situation, Settled } from "../analysis";
 import { flagOf } from "../parameters";
@@ -32,6 +34,16 @@ async function adopt(given: PositionParameters, folder: string, seed: number): P
   return positionParameters.parse({ ...given, ...Object.fromEntries(fixed), predictRest });
 }
 
+/** The global graph holds every layer's output for every cell, with its gradient. */
+function checkMemory({ blocks }: Design, cellCount: number): void {
+  const tables = blocks.map(({ width, heads }) => 4 * width * heads * cellCount);
+  const bytes = 4 * tables.reduce((a, b) => a + b);
+  if (bytes > totalmem() || Math.max(...tables) >= 2 ** 31)
+    throw new UserError(
+      `The global graph would need ${formatBytes(bytes)} for this model and run, which is too much. Use a narrower model, or --graph local.`,
+    );
+}
+
 export async function settle(given: PositionParameters, situation: Situation): Promise<Settled<PositionParameters>> {
   const { dataset, provider, seed, threads, out } = situation;
   const { cellCount, features } = await dataset.matrix.required((matrix) => matrix);
@@ -51,7 +63,9 @@ export async function settle(given: PositionParameters, situation: Situation): P
     if (provider === "cpu" && parameters.maxCells === undefined && cellCount > sample)
       Object.assign(parameters, { maxCells: sample, predictRest: true });
   }
-  const weights = weightCount(layoutOfDesign(designOf(parameters, widths)));
+  const design = designOf(parameters, widths);
+  const weights = weightCount(layoutOfDesign(design));
+  if (parameters.graph === "global") checkMemory(design, cellCount);
   const cells = Math.min(cellCount, parameters.maxCells ?? Infinity);
   const sampled = cells < cellCount;
   const read = [counted(widths.genes, "gene"), counted(widths.proteins, "protein")].filter(
@@ -63,11 +77,17 @@ export async function settle(given: PositionParameters, situation: Situation): P
       ? `It is trained and scored on a random ${formatNumber(cells)} of the ${counted(cellCount, "cell")}${parameters.predictRest ? ", and then predicts the rest" : ""}.`
       : `It uses all ${counted(cellCount, "cell")}.`,
   ];
-  const epochSeconds =
-    (6 * weights * (parameters.k + 1) * Number(listed(parameters.ratios)[0]) * cells) / FLOPS_PER_CORE / threads;
+  const trainingCells = Number(listed(parameters.ratios)[0]) * cells;
+  const epochSeconds = (6 * weights * (parameters.k + 1) * trainingCells) / FLOPS_PER_CORE / threads;
   if (provider === "cpu" && parameters.graph === "local" && epochSeconds > 30)
     choices.push(
       `An epoch will take roughly ${formatDuration(epochSeconds)}. joint-small, fewer cells or the global graph are quicker.`,
+    );
+  const searched = parameters.predictRest ? cellCount : cells;
+  const searchSeconds = (2 * searched * trainingCells * (widths.genes + widths.proteins)) / FLOPS_PER_CORE / threads;
+  if (searchSeconds > 180)
+    choices.push(
+      `Finding the similar cells will take roughly ${formatDuration(searchSeconds)} the first time. Fewer cells are quicker.`,
     );
   if (parameters.protocol === "original") choices.push(`The result will be marked "${LEAK}".`);
 

@@ -25,6 +25,7 @@ export async function readSplitFile(path: string, ids: string[]): Promise<{ role
   const roleOf = new Map<string, number>();
   await eachRow(path, header, (fields, line) => {
     const [id, role] = [unguardText(fields[idAt]), WORDS.get(fields[splitAt].toLowerCase())];
+    if (id === "") throw new FileError(path, `line ${line} has no cell id`, "Fill it in, or remove the row.");
     if (role === undefined)
       throw new FileError(
         path,

@@ -6,8 +6,8 @@ import { probesAsFasta, type Probe } from "../../formats/sequences/probes";
 import { quoteField } from "../../formats/text/write-csv";
 import { counted, formatNumber } from "../../protocol/text";
 import { distinct } from "../../support/collections";
-import type { OptOptions } from "./options";
-import type { Log, Searched, StrandMatch } from "./search";
+import type { Log, OptOptions } from "./options";
+import type { Searched, StrandMatch } from "./search";
 
 /** By path within the output folder. */
 export type Files = Map<string, string | Uint8Array>;

@@ -40,6 +40,12 @@ export interface Reference {
   schema?: string;
 }
 
+export interface Log {
+  progress(message: string, fraction?: number): void;
+  warn(message: string): void;
+  result(message: string): void;
+}
+
 export function refuseConflicts({ padLength, maxMismatches, oneMismatch, pcOnly, excludePseudo }: OptOptions): void {
   if (oneMismatch && (padLength > 0 || maxMismatches >= 0))
     throw new UserError("--one-mismatch cannot go with --pad-length or --max-mismatches. Choose one.");

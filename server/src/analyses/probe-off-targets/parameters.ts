@@ -114,7 +114,7 @@ export const probeParameters = z.strictObject({
   ),
   minExactMatch: z
     .int()
-    .min(8)
+    .min(10)
     .max(1000)
     .default(20)
     .meta(

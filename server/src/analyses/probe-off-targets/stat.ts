@@ -4,8 +4,7 @@ import type { ProbeName } from "../../formats/sequences/probes";
 import { counted, formatNumber } from "../../protocol/text";
 import { compareText, distinct, groupBy } from "../../support/collections";
 import type { Files } from "./flip";
-import { hasSameGeneId, type Judge } from "./options";
-import type { Log } from "./search";
+import { hasSameGeneId, type Judge, type Log } from "./options";
 
 const COLLAPSED_COLUMNS = ["target_gene", "n", "aligned_to", "n_hits", "n_probes"];
 const SHOWN_RENAMINGS = 10;

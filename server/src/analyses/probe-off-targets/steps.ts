@@ -8,8 +8,8 @@ import { counted, formatNumber, formatPercent } from "../../protocol/text";
 import { FileError, UserError } from "../../support/errors";
 import { flip, isMapped, transcriptFile, type Files } from "./flip";
 import { merge, type PerReference } from "./merge";
-import { checkLengths, judgeOf, refuseConflicts, type OptOptions, type Reference } from "./options";
-import { searchReference, type Log } from "./search";
+import { checkLengths, judgeOf, refuseConflicts, type Log, type OptOptions, type Reference } from "./options";
+import { searchReference } from "./search";
 import { stat } from "./stat";
 import { track } from "./track";
 
@@ -37,6 +37,19 @@ export interface OptOutput {
   synonyms: Synonyms;
   /** Of the first reference. */
   schema?: Schema;
+}
+
+/** A name in the first column means the probes' gene, whatever its case. */
+async function synonymsFor(path: string, probes: Probe[], log: Log): Promise<Synonyms> {
+  const spellings = new Map(probes.map(({ gene }) => [gene.toLowerCase(), gene]));
+  const synonyms: Synonyms = new Map();
+  for (const [name, others] of await readSynonyms(path)) {
+    const gene = spellings.get(name.toLowerCase()) ?? name;
+    synonyms.set(gene, [...(synonyms.get(gene) ?? []), ...others]);
+  }
+  if (!probes.some(({ gene }) => synonyms.has(gene)))
+    log.warn(`No row of ${path} starts with one of the probes' genes. The probe file's name goes first.`);
+  return synonyms;
 }
 
 /** Gives the probes the annotation's names, and lets the further synonyms of a name hold for its new one. */
@@ -99,8 +112,10 @@ export async function runSteps(job: OptJob, log: Log): Promise<OptOutput> {
   const { references, query } = job;
   if (new Set(references.map(({ name }) => name.toLowerCase())).size < references.length)
     throw new UserError("Two references have the same name. Give each its own.");
-  const synonyms: Synonyms = job.synFile === undefined ? new Map<string, string[]>() : await readSynonyms(job.synFile);
-  const output: OptOutput = { files: new Map(), probes: await readProbes(query), rows: [], synonyms };
+  const probes = await readProbes(query);
+  const synonyms: Synonyms =
+    job.synFile === undefined ? new Map<string, string[]>() : await synonymsFor(job.synFile, probes, log);
+  const output: OptOutput = { files: new Map(), probes, rows: [], synonyms };
   if (job.step === "all" && job.synFile !== undefined) {
     output.probes = rename(output.probes, synonyms);
     output.files.set(

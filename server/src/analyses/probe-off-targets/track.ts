@@ -15,8 +15,8 @@ import { biotypeClass } from "../../protocol/probes";
 import { counted, formatNumber } from "../../protocol/text";
 import { compareText, distinct, distinctBy, groupBy } from "../../support/collections";
 import { alignmentFile, isMapped, type Files, type Oriented } from "./flip";
-import type { Judge, OptOptions } from "./options";
-import type { Log, Site } from "./search";
+import type { Judge, Log, OptOptions } from "./options";
+import type { Site } from "./search";
 
 export const [ALIGNMENTS_FILE, STATUS_FILE] = ["hit_alignments.tsv", "probe_status.tsv"];
 const HITS_COLUMNS =
@@ -30,23 +30,28 @@ export function cigarOf(columns: Columns): string {
 }
 
 function spelledOut(letters: string, columns: Columns, fillers: Record<string, string>): string {
+  if (!/[DIS]/.test(columns)) return letters;
   let at = 0;
   return Array.from(columns, (column) => fillers[column] ?? letters[at++]).join("");
 }
 
-type Placed = Site & Hit & { isOnTarget: boolean };
+type Placed = Omit<Site, "transcript" | "transcriptLength"> & Hit & { isOnTarget: boolean };
 
 function placedSites({ probe, sites }: Oriented, judge: Judge): Placed[] {
   return sites
     .map((site): Placed => {
       const { id, geneId, gene, type } = site.transcript;
+      const { from, to, columns, spelling } = site;
       return {
-        ...site,
+        from,
+        to,
+        columns,
+        spelling,
         transcriptId: id,
         geneId,
         gene,
         type,
-        cigar: cigarOf(site.columns),
+        cigar: cigarOf(columns),
         isOnTarget: judge.isOnTarget(probe, site.transcript),
       };
     })
@@ -135,8 +140,13 @@ export function track(
     ];
   });
   const alignments = perSite(({ probe, sequence }, { transcriptId, from, to, cigar, columns, spelling }) => [
-    ...[probe.id, transcriptId, from + 1, to, cigar],
-    ...[spelledOut(sequence, columns, { D: "-" }), spelledOut(spelling, columns, { I: "-", S: "." })],
+    probe.id,
+    transcriptId,
+    from + 1,
+    to,
+    cigar,
+    spelledOut(sequence, columns, { D: "-" }),
+    spelledOut(spelling, columns, { I: "-", S: "." }),
   ]);
 
   log.result(

@@ -1,5 +1,5 @@
 import { isRunSeed, needsPieces, type QueryIndex } from "./query-index";
-import { MAX_SEED, scanSeeds } from "./seed-table";
+import { MAX_SEED, scanEveryFourthWord, scanEveryWord } from "./seed-table";
 import { UNKNOWN_IN_TEXT, type Site } from "./tolerance";
 import { sitesAt } from "./verify";
 
@@ -9,20 +9,23 @@ const UNREACHED = -(1 << 30);
 export class Scanner {
   /** The text lies between two margins of unknown letters, which stop every comparison. */
   private buffer = new Uint8Array(0);
+  private quads = new Int32Array(0);
   private readonly margin: number;
   private readonly reach: Int32Array;
   private readonly places = new Map<number, Set<number>>();
 
   constructor(private readonly index: QueryIndex) {
     const most = Number.isFinite(index.tolerance.differences) ? index.tolerance.differences : 0;
-    this.margin = 3 * most + 2 * MAX_SEED;
+    this.margin = 4 * most + 2 * MAX_SEED;
     this.reach = new Int32Array(2 * most + 3);
   }
 
-  /** Room for the next text, to be filled before `scan`. */
+  /** Room for texts up to this length, to be filled before each `scan`. */
   room(length: number): Uint8Array {
-    if (this.buffer.length < length + 2 * this.margin)
-      this.buffer = new Uint8Array(2 * (length + this.margin)).fill(UNKNOWN_IN_TEXT, 0, this.margin);
+    if (this.buffer.length < length + 2 * this.margin) {
+      this.buffer = new Uint8Array(4 * Math.ceil((length + this.margin) / 2)).fill(UNKNOWN_IN_TEXT, 0, this.margin);
+      this.quads = new Int32Array(this.buffer.buffer);
+    }
     return this.buffer.subarray(this.margin);
   }
 
@@ -73,9 +76,9 @@ export class Scanner {
   scan(length: number, onRun: (query: number, length: number) => void): Site[] {
     const { buffer, margin, places } = this;
     const { letters, starts, runs, pieces, leastRun, tolerance } = this.index;
-    const [end, stride] = [margin + length, leastRun - runs.length + 1];
+    const [end, stride] = [margin + length, leastRun >= MAX_SEED + 3 ? 4 : 1];
     buffer.fill(UNKNOWN_IN_TEXT, end, end + margin);
-    scanSeeds(runs, buffer, margin, end, stride, (query, offset, position) => {
+    const onSeed = (query: number, offset: number, position: number): void => {
       const [at, size] = [starts[query] + offset, starts[query + 1] - starts[query]];
       let [before, after] = [0, 0];
       while (before < offset && letters[at - before - 1] === buffer[position - before - 1]) before++;
@@ -85,13 +88,16 @@ export class Scanner {
       if (before + after < leastRun) return;
       onRun(query, before + after);
       if (!needsPieces(size, tolerance, leastRun)) this.note(query, position - offset);
-    });
+    };
+    if (stride === 4) scanEveryFourthWord(runs, this.quads, margin, end, onSeed);
+    else scanEveryWord(runs, buffer, margin, end, onSeed);
     if (pieces) {
       const slack = tolerance.pad > 0 ? 0 : tolerance.differences;
-      scanSeeds(pieces, buffer, margin - slack, end + slack, 1, (query, offset, position) => {
+      scanEveryWord(pieces, buffer, margin - slack, end + slack, (query, offset, position) => {
         if (this.mayFit(query, offset, position)) this.note(query, position - offset);
       });
     }
+    if (places.size === 0) return [];
     const sites = [...places]
       .sort(([a], [b]) => a - b)
       .flatMap(([query, found]) =>

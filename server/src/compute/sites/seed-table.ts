@@ -45,24 +45,44 @@ export function buildSeedTable(length: number, list: (visit: SeedVisitor) => voi
   return { length, filter, filterShift, bucketShift, starts, entries };
 }
 
-/** Looks up the words of `text` that start at `from`, `from + stride`, … and end by `to`. Unknown letters read as 0. */
-export function scanSeeds(
-  { length, filter, filterShift, bucketShift, starts, entries }: SeedTable,
-  text: Uint8Array,
+type MatchVisitor = (query: number, offset: number, position: number) => void;
+
+function visitBucket(
+  { bucketShift, starts, entries }: SeedTable,
+  word: number,
+  position: number,
+  visit: MatchVisitor,
+): void {
+  const bucket = Math.imul(word, SPREAD) >>> bucketShift;
+  for (let at = starts[bucket], last = starts[bucket + 1]; at < last; at += 3)
+    if (entries[at] === word) visit(entries[at + 1], entries[at + 2], position);
+}
+
+/** Looks up every word of `text` between `from` and `to`. Unknown letters read as 0. */
+export function scanEveryWord(table: SeedTable, text: Uint8Array, from: number, to: number, visit: MatchVisitor): void {
+  const { length, filter, filterShift } = table;
+  const mask = length === MAX_SEED ? -1 : (1 << (2 * length)) - 1;
+  for (let at = from, word = 0; at < to; at++) {
+    word = ((word << 2) | (text[at] & 3)) & mask;
+    const bit = Math.imul(word, SPREAD) >>> filterShift;
+    if ((filter[bit >>> 5] & (1 << bit)) !== 0 && at + 1 - length >= from)
+      visitBucket(table, word, at + 1 - length, visit);
+  }
+}
+
+/** The same for the longest words, at every fourth letter. `from` is a multiple of 4, and `quads` the text as 32-bit numbers. */
+export function scanEveryFourthWord(
+  table: SeedTable,
+  quads: Int32Array,
   from: number,
   to: number,
-  stride: number,
-  visit: (query: number, offset: number, position: number) => void,
+  visit: MatchVisitor,
 ): void {
-  const mask = length === MAX_SEED ? -1 : (1 << (2 * length)) - 1;
-  let [word, read] = [0, from];
-  for (let end = from + length; end <= to; end += stride) {
-    for (; read < end; read++) word = (word << 2) | (text[read] & 3);
-    const key = word & mask;
-    const hash = Math.imul(key, SPREAD);
-    if ((filter[hash >>> (filterShift + 5)] & (1 << (hash >>> filterShift))) === 0) continue;
-    const bucket = hash >>> bucketShift;
-    for (let at = starts[bucket], last = starts[bucket + 1]; at < last; at += 3)
-      if (entries[at] === key) visit(entries[at + 1], entries[at + 2], end - length);
+  const { filter, filterShift } = table;
+  for (let at = from >> 2, end = to >> 2, word = 0; at < end; at++) {
+    // The product gathers the four letters' bits in its top byte.
+    word = (word << 8) | (Math.imul(quads[at] & 0x03030303, 0x40100401) >>> 24);
+    const bit = Math.imul(word, SPREAD) >>> filterShift;
+    if ((filter[bit >>> 5] & (1 << bit)) !== 0 && 4 * at - 12 >= from) visitBucket(table, word, 4 * at - 12, visit);
   }
 }

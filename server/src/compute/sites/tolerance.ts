@@ -25,11 +25,14 @@ export interface Site {
 }
 
 export function longestRun(columns: Columns): number {
-  return columns.split(/[^=]+/).reduce((longest, run) => Math.max(longest, run.length), 0);
+  let longest = 0;
+  for (let at = 0, run = 0; at < columns.length; at++)
+    longest = Math.max(longest, (run = columns[at] === "=" ? run + 1 : 0));
+  return longest;
 }
 
 export function countDifferences(columns: Columns): number {
-  return columns.replaceAll("=", "").length;
+  return columns.replace(/=+/g, "").length;
 }
 
 /** Every site of a query of this length shares an exact run this long with it. */

@@ -14,12 +14,16 @@ function ungappedAt(
   let [columns, cost] = ["", 0];
   for (let i = 0; i < query.length; i++) {
     const isOutside = start + i < 0 || start + i >= text.length;
-    const column = isOutside ? "S" : text[start + i] === query[i] ? "=" : "X";
+    if (!isOutside && text[start + i] === query[i]) continue;
     const isCore = pad > 0 && i >= pad && i < query.length - pad;
-    if (column !== "=" && (isCore || ++cost > differences || (isOutside && !overhang))) return undefined;
-    columns += column;
+    if (isCore || ++cost > differences || (isOutside && !overhang)) return undefined;
+    columns = columns.padEnd(i, "=") + (isOutside ? "S" : "X");
   }
-  return { from: Math.max(0, start), to: Math.min(text.length, start + query.length), columns };
+  return {
+    from: Math.max(0, start),
+    to: Math.min(text.length, start + query.length),
+    columns: columns.padEnd(query.length, "="),
+  };
 }
 
 interface Gapped {

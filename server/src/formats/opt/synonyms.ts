@@ -5,7 +5,7 @@ import { splitLine } from "../text/delimited";
 /** From a name in the probe file to its names in the annotation. */
 export type Synonyms = Map<string, string[]>;
 
-/** Two names to a row, and no header is needed: one that is there names no gene, and so does no harm. */
+/** Two names start each row, and no header is needed: one that is there names no gene, and so does no harm. */
 export async function readSynonyms(path: string): Promise<Synonyms> {
   const synonyms: Synonyms = new Map();
   let title: number | undefined;
@@ -21,7 +21,7 @@ export async function readSynonyms(path: string): Promise<Synonyms> {
       (name) => name !== "",
     );
     if (names.length === 0 || names[0].startsWith("#")) continue;
-    if (names.length === 2 && !/[\s|,]/.test(names.join("")))
+    if (names.length >= 2 && !/[\s|,]/.test(names[0] + names[1]))
       synonyms.set(names[0], [...(synonyms.get(names[0]) ?? []), names[1]]);
     else if (synonyms.size > 0) refuse(i + 1);
     else title ??= i + 1;

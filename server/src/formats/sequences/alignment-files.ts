@@ -20,7 +20,7 @@ export interface Alignment {
 }
 
 function operations(columns: Columns): [length: number, letter: string][] {
-  return (columns.replace(/[=X]/g, "M").match(/(.)\1*/g) ?? []).map((run) => [run.length, run[0]]);
+  return (columns.match(/[=X]+|I+|D+|S+/g) ?? []).map((run) => [run.length, "=X".includes(run[0]) ? "M" : run[0]]);
 }
 
 /** Overhanging bases are clipped, and so no part of the edit distance. */
@@ -47,14 +47,21 @@ function prepare(alignments: Alignment[]): { header: string; references: Map<str
 export function encodeSam(alignments: Alignment[]): Buffer {
   const { header, flags } = prepare(alignments);
   const lines = alignments.map(({ query, sequence, placed }, i) => {
-    const place = placed
-      ? [placed.reference, placed.from + 1, 255, operations(placed.columns).flat().join("")]
-      : ["*", 0, 0, "*"];
-    return Buffer.from(
-      `${[query, flags[i], ...place, "*", 0, 0, sequence, "*", ...(placed ? [`NM:i:${editDistance(placed.columns)}`] : [])].join("\t")}\n`,
-    );
+    if (!placed) return `${query}\t${flags[i]}\t*\t0\t0\t*\t*\t0\t0\t${sequence}\t*`;
+    const cigar = operations(placed.columns).reduce((text, [length, letter]) => text + length + letter, "");
+    return [
+      query,
+      flags[i],
+      placed.reference,
+      placed.from + 1,
+      255,
+      cigar,
+      "*\t0\t0",
+      sequence,
+      `*\tNM:i:${editDistance(placed.columns)}`,
+    ].join("\t");
   });
-  return Buffer.concat([Buffer.from(header), ...lines]);
+  return Buffer.from(`${header}${lines.join("\n")}\n`);
 }
 
 const int32 = (...values: number[]): Buffer => Buffer.from(Int32Array.from(values).buffer);

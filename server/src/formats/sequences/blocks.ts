@@ -9,7 +9,7 @@ const BYTE_ORDER_MARK = Buffer.from([0xef, 0xbb, 0xbf]);
 /** UTF-8 with "\n" or "\r\n" at the ends of lines. The rare other forms take the slower way, through strings. */
 async function* plainBytes(path: string): AsyncGenerator<Buffer> {
   let isFirst = true;
-  for await (const bytes of (await openBytes(path)) as AsyncIterable<Buffer>) {
+  for await (const bytes of (await openBytes(path, BLOCK_BYTES / 2)) as AsyncIterable<Buffer>) {
     if (isFirst && (bytes.subarray(0, 4).includes(0) || (bytes.includes(13) && !bytes.includes(10)))) {
       for await (const text of textPieces(path)) yield Buffer.from(text);
       return;

@@ -21,12 +21,13 @@ async function readModels(path: string, [rowTypes, idKey]: Schema): Promise<Map<
   await eachGffRow(
     path,
     (type) => wanted.has(type),
-    ({ line, sequence, type, start, end, strand, isGtf, attributes }) => {
+    ({ line, sequence, type, start, end, strand, attributes }) => {
       if (!(Number.isInteger(start + end) && start >= 1 && start <= end))
         throw new FileError(path, `line ${line} has no valid start and end`);
       const onIt = models.get(sequence) ?? new Map<string, Model>();
       models.set(sequence, onIt);
-      const keys = attributes.get(isGtf ? "transcript_id" : type === "exon" ? "Parent" : "ID")?.split(",") ?? [];
+      const keys =
+        attributes.get(attributes.isGtf ? "transcript_id" : type === "exon" ? "Parent" : "ID")?.split(",") ?? [];
       for (const key of keys) {
         const model = onIt.get(key) ?? { isReverse: strand === "-", exons: [] };
         onIt.set(key, model);

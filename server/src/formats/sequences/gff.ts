@@ -13,8 +13,7 @@ export interface GffRow {
   start: number;
   end: number;
   strand: string;
-  isGtf: boolean;
-  attributes: Map<string, string>;
+  attributes: Attributes;
 }
 
 function unescape(value: string): string {
@@ -23,15 +22,38 @@ function unescape(value: string): string {
     : value;
 }
 
-/** Values may hold spaces, "=" and "#", and in quotes ";". A repeated key keeps its first value. */
-export function parseAttributes(text: string, isGtf = GTF_START.test(text)): Map<string, string> {
-  const attributes = new Map<string, string>();
-  const pattern = isGtf ? /([^\s;]+) +(?:"([^"]*)"|([^;]*))/g : /(?:^|;) *([^=;]+)=()([^;]*)/g;
-  for (let match; (match = pattern.exec(text));) {
-    const value = match[2] || (isGtf ? (match[3] ?? "") : unescape(match[3])).trim();
-    if (value !== "" && !attributes.has(match[1])) attributes.set(match[1], value);
+const [gtfPatterns, gffPatterns] = [new Map<string, RegExp>(), new Map<string, RegExp>()];
+
+/** Skips whole attributes up to the first with this key. In GTF a quoted value may hold ";". */
+function patternFor(key: string, isGtf: boolean): RegExp {
+  const name = key.replace(/[^\w]/g, "\\$&");
+  const source = isGtf ? `^(?:(?:"[^"]*"|[^;"])*;)*? *${name} +(?:"([^"]*)"|([^;]*))` : `(?:^|;) *${name}=()([^;]*)`;
+  return new RegExp(source);
+}
+
+/** The ninth column, read only as far as it is asked. Values may hold spaces, "=" and "#". */
+export class Attributes {
+  readonly isGtf: boolean;
+
+  constructor(private readonly text: string) {
+    this.isGtf = GTF_START.test(text);
   }
-  return attributes;
+
+  get(key: string): string | undefined {
+    const { text, isGtf } = this;
+    const known = isGtf ? gtfPatterns : gffPatterns;
+    const pattern = known.get(key) ?? patternFor(key, isGtf);
+    known.set(key, pattern);
+    const match = pattern.exec(text);
+    return (match && (match[1] || (isGtf ? (match[2] ?? "") : unescape(match[2])).trim())) || undefined;
+  }
+
+  keys(): string[] {
+    return this.text
+      .replace(/"[^"]*"/g, "")
+      .split(";")
+      .flatMap((part) => /[^\s=]+/.exec(part)?.[0] ?? []);
+  }
 }
 
 /** Visits the rows whose type `wants` accepts, until `visit` returns false. The others are barely looked at. */
@@ -43,7 +65,7 @@ export async function eachGffRow(
   let [line, hasRows] = [0, false];
   for await (const bytes of blocksOf(path, RULE)) {
     const text = bytes.toString("latin1");
-    for (let from = 0, to = 0; from < text.length; from = to + 1) {
+    for (let from = 0, to: number; from < text.length; from = to + 1) {
       line++;
       to = text.indexOf("\n", from);
       if (to < 0) to = text.length;
@@ -57,7 +79,7 @@ export async function eachGffRow(
         continue;
       }
       // From the bytes, so that no kept string holds on to the whole block.
-      const content = bytes.toString("utf8", from, to).replace("\ufeff", "").trim();
+      const content = bytes.toString("utf8", from, to).trim();
       const fields = content.split("\t");
       if (fields.length < 9) {
         // Above the first row there may be a title.
@@ -70,7 +92,6 @@ export async function eachGffRow(
       }
       hasRows = true;
       const [sequence, , type, start, end, , strand, , attributes] = fields;
-      const isGtf = GTF_START.test(attributes);
       if (
         visit({
           line,
@@ -79,8 +100,7 @@ export async function eachGffRow(
           start: Number(start),
           end: Number(end),
           strand,
-          isGtf,
-          attributes: parseAttributes(attributes, isGtf),
+          attributes: new Attributes(attributes),
         }) === false
       )
         return;

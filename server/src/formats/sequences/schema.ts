@@ -45,8 +45,8 @@ export async function detectSchema(path: string): Promise<Schema> {
     (row) => rows.push(row) < SNIFFED_ROWS,
   );
   const first = (names: string[]): string =>
-    names.find((name) => rows.some(({ attributes }) => attributes.has(name))) ?? names[0];
-  const ids = rows[0]?.isGtf ? (["transcript_id", "gene_id"] as const) : (["ID", "Parent"] as const);
+    names.find((name) => rows.some(({ attributes }) => attributes.get(name))) ?? names[0];
+  const ids = rows[0]?.attributes.isGtf ? (["transcript_id", "gene_id"] as const) : (["ID", "Parent"] as const);
   return [
     rows.every(({ type }) => type === "transcript") ? "transcript" : TRANSCRIPT_ROWS.join("+"),
     ...ids,

@@ -18,15 +18,15 @@ export async function isGzipped(path: string): Promise<boolean> {
 }
 
 /** The file's bytes, unzipped if need be. Fails at the end of a truncated gzip. */
-export async function openBytes(path: string): Promise<Readable> {
+export async function openBytes(path: string, pieceBytes = 1 << 18): Promise<Readable> {
   if ((await stat(path)).size <= SMALL_FILE_BYTES) {
     // Listing hundreds of runs reads as many manifests, for which a file stream is needless work.
     const bytes = await readFile(path);
     if (bytes[0] !== 0x1f) return Readable.from([bytes]);
   }
   const gzipped = await isGzipped(path);
-  const file = createReadStream(path, { highWaterMark: 1 << 18 });
-  return gzipped ? pipeline(file, createGunzip({ chunkSize: 1 << 18 }), () => undefined) : file;
+  const file = createReadStream(path, { highWaterMark: pieceBytes });
+  return gzipped ? pipeline(file, createGunzip({ chunkSize: pieceBytes }), () => undefined) : file;
 }
 
 function encodingOf(path: string, start: Buffer): string {
