@@ -29,6 +29,8 @@ describe.skipIf(process.platform === "win32")("installed with npm install -g", {
     await run("npm", ["install", "--global", "--prefix", prefix, "--prefer-offline", "--install-links", source], cwd);
     const stroma = (...args) => run(join(prefix, "bin/stroma"), args, cwd);
     expect(JSON.parse(await stroma("run", "cluster", SIMULATED, "--out", "result", "--json")).summary.cells).toBe(1500);
+    const quickly = ["--device", "cpu", "--epochs", "1", "--k", "3", "--baselines", "none"];
+    expect(await stroma("run", "position-gnn", SIMULATED, "--out", "trained", ...quickly)).toContain("Mean error");
     expect(await stroma("figures", "result", "--out", "images", "--format", "png")).toContain("tissue_clusters.png");
   }
 

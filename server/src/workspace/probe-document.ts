@@ -26,7 +26,7 @@ export interface ProbeDocument {
 /** A reference has no header of a probe's form, unless it is small and called probes. */
 export function isProbeFasta(path: string, text: string): boolean {
   if (text.length > MAX_DOCUMENT_CHARACTERS) return false;
-  const headers = text.slice(0, SNIFFED_CHARACTERS).match(/^\s*>.*/gm) ?? [];
+  const headers = text.slice(0, SNIFFED_CHARACTERS).match(/^[ \t]*>.*/gm) ?? [];
   return /probe/i.test(basename(path)) || headers.some((header) => parseProbeHeader(header.trim().slice(1)));
 }
 
