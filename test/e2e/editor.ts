@@ -124,26 +124,26 @@ export class Editor {
     await this.pick(name);
   }
 
-  /** Answers the save dialog, and waits for the file. */
-  async saveAs(path) {
-    const input = this.page.locator(".quick-input-box input");
-    await input.waitFor();
-    await expect.poll(async () => (await input.inputValue()).slice(-4)).toBe(path.slice(-4));
-    await input.fill(path);
-    await this.page.waitForTimeout(500);
-    await input.press("Enter");
-    await expect.poll(() => existsSync(path)).toBe(true);
-  }
-
-  /** Answers the open dialog. */
+  /** Answers a file dialog, which ignores keys while it is listing a folder. */
   async choosePath(path) {
     const input = this.page.locator(".quick-input-box input");
     await input.waitFor();
-    await expect.poll(() => input.inputValue()).not.toBe("");
-    await input.fill(path);
-    await this.page.waitForTimeout(500);
-    await input.press("Enter");
-    await input.waitFor({ state: "hidden" });
+    await expect.poll(() => input.inputValue()).toMatch(/^\//);
+    const isAccepted = async () => {
+      await input.fill(path, { timeout: 2000 });
+      await this.page.waitForTimeout(500);
+      await input.press("Enter", { timeout: 2000 });
+      await input.waitFor({ state: "hidden", timeout: 3000 });
+      return true;
+    };
+    await expect.poll(() => isAccepted().catch(() => input.isHidden())).toBe(true);
+  }
+
+  async saveAs(path) {
+    const input = this.page.locator(".quick-input-box input");
+    await expect.poll(async () => (await input.inputValue()).slice(-4)).toBe(path.slice(-4));
+    await this.choosePath(path);
+    await expect.poll(() => existsSync(path)).toBe(true);
   }
 
   /** The page in the tab on top, once it is of the given kind. */
