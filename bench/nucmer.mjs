@@ -4,7 +4,7 @@ import { promisify } from "node:util";
 
 /**
  * Aligns with OPT's settings: all maximal matches of 20 bases, each enough to start an alignment. The probes are the
- * indexed side, which is far quicker than indexing the transcripts, and takes little memory.
+ * indexed side, so that the transcripts are streamed and can be shared out between processes.
  */
 export async function nucmer(probes, transcripts, prefix) {
   await promisify(execFile)("nucmer", [
