@@ -1,4 +1,4 @@
-// Usage: npm run bench -- [open] [listing] [cluster] [gnn] [gnn-slide] [gnn-memory] [probes] [--cells N] [--real RUN]
+// Usage: npm run bench -- [PART…] [--cells N] [--real RUN]
 import { rmSync } from "node:fs";
 import { availableParallelism, cpus, totalmem } from "node:os";
 import { resolve } from "node:path";
@@ -9,6 +9,7 @@ import { benchGnn, benchGnnMemory, benchGnnSlide } from "./gnn.mjs";
 import { benchListing } from "./listing.mjs";
 import { benchOpen } from "./open.mjs";
 import { benchProbes } from "./probes.mjs";
+import { benchClassifier, benchCorrelation, benchResistance } from "./protein.mjs";
 import { gigabytes } from "./report.mjs";
 import { SCRATCH, simulatedRun } from "./setup.mjs";
 
@@ -19,6 +20,9 @@ const BENCHES = {
   "gnn-slide": benchGnnSlide,
   "gnn-memory": benchGnnMemory,
   probes: benchProbes,
+  correlation: benchCorrelation,
+  classifier: benchClassifier,
+  resistance: benchResistance,
 };
 const options = { cells: { type: "string", default: "500000" }, real: { type: "string" } };
 const { values, positionals } = parseArgs({ options, allowPositionals: true });

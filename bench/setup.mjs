@@ -22,6 +22,14 @@ export function simulatedRun(cells, genes) {
   return folder;
 }
 
+/** With every format, since pyXenium reads the CSV and Zarr twins. */
+export function proteinRun() {
+  const folder = join(HOME, "workspace-465000-immune", "run");
+  const options = ["--cells", "465000", "--genes", "405", "--tissue", "immune", "--all-formats"];
+  if (!existsSync(folder)) run(process.execPath, [CLI, "simulate", folder, ...options]);
+  return folder;
+}
+
 /** Runs Stroma with an empty cache, and measures it from start to exit. `watch` sees what it has printed so far. */
 export async function measure(args, watch = () => undefined) {
   const printPeak = 'data:text/javascript,process.on("exit",()=>console.error("peak",process.resourceUsage().maxRSS))';
@@ -60,10 +68,15 @@ function runPython(program, settings, [script, ...args]) {
   return JSON.parse(output.trim().split("\n").at(-1));
 }
 
+/** A forced OpenBLAS kernel would slow the peer down. */
+const FREE_BLAS = { OPENBLAS_CORETYPE: undefined, OPENBLAS_L2_SIZE: undefined };
+
 export function runPeer(...args) {
-  // A forced OpenBLAS kernel would slow the peer down.
-  const settings = { OPENBLAS_CORETYPE: undefined, OPENBLAS_L2_SIZE: undefined };
-  return runPython(process.env.STROMA_BENCH_PYTHON || python(""), settings, args);
+  return runPython(process.env.STROMA_BENCH_PYTHON || python(""), FREE_BLAS, args);
+}
+
+export function runProteinPeer(...args) {
+  return runPython(python("-protein"), FREE_BLAS, ["peer_protein.py", ...args]);
 }
 
 export function runTorchPeer(...args) {

@@ -33,6 +33,18 @@ async function addFolder(): Promise<void> {
   if (chosen) await includeInWorkspace(chosen[0]);
 }
 
+async function addAddress(server: ServerConnection): Promise<void> {
+  const address = await vscode.window.showInputBox({
+    title: "Add a run by its address",
+    prompt: "The address of the run's folder, of its experiment.xenium, or of its .tar.gz.",
+    placeHolder: "https://",
+    ignoreFocusOut: true,
+  });
+  if (!address?.trim()) return;
+  const progress = { location: vscode.ProgressLocation.Notification, title: "Looking for the run's files" };
+  await vscode.window.withProgress(progress, () => server.setAddresses([...server.addresses, address.trim()]));
+}
+
 export function registerCommands(
   context: vscode.ExtensionContext,
   server: ServerConnection,
@@ -74,6 +86,9 @@ export function registerCommands(
       vscode.commands.executeCommand("revealInExplorer", vscode.Uri.file("result" in ref ? ref.result : ref.run)),
     "stroma.refresh": () => server.request("stroma/refresh", {}),
     "stroma.addFolder": addFolder,
+    "stroma.addAddress": () => addAddress(server),
+    "stroma.removeAddress": ({ ref }: TreeNode) =>
+      server.setAddresses(server.addresses.filter((address) => address !== ref.run)),
     "stroma.openDemo": openDemo,
     "stroma.restartServer": () => server.restart(),
   };

@@ -58,10 +58,11 @@ export class ServerConnection implements vscode.Disposable {
         documentSelector: [{ language: "fasta" }],
         outputChannel: this.log,
         revealOutputChannelOn: RevealOutputChannelOn.Never,
-        initializationOptions: {
+        initializationOptions: (): ServerOptions => ({
           resultsFolder: setting("resultsFolder"),
           threads: setting("threads"),
-        } satisfies ServerOptions,
+          addresses: this.addresses,
+        }),
         errorHandler: {
           error: () => ({ action: ErrorAction.Continue, handled: true }),
           closed: () => {
@@ -80,6 +81,15 @@ export class ServerConnection implements vscode.Disposable {
       if (newState === State.Running) this.changed.fire({ changedRuns: [] });
     });
     return client;
+  }
+
+  /** They are kept with the editor and not in the settings, so that no workspace can have Stroma fetch an address. */
+  get addresses(): string[] {
+    return this.context.workspaceState.get("addresses", []);
+  }
+
+  async setAddresses(addresses: string[]): Promise<void> {
+    await this.context.workspaceState.update("addresses", await this.request("stroma/addresses", { addresses }));
   }
 
   /** Starts a new server with the current settings. */

@@ -33,6 +33,15 @@ const CASES = {
   ...Object.fromEntries(
     ["abs", "relu", "sigmoid", "square", "elu", "softmax"].map((name) => [name, [[[["n", 2, 4]], maths[name]]]]),
   ),
+  crossEntropy: [
+    [
+      [
+        ["n", 4],
+        ["n", 4],
+      ],
+      maths.crossEntropy,
+    ],
+  ],
   atMost: [[[["n", 4]], (x) => maths.atMost(x, 0.3)]],
   leakyRelu: [[[["n", 4]], (x) => maths.leakyRelu(x, 0.2)]],
   standardize: [[[["n", 5]], (x) => maths.standardize(x, 1e-5)]],

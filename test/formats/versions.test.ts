@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { openDataset } from "../../server/src/formats/open-dataset";
 import { queryRows } from "../../server/src/formats/tables/duckdb";
-import { hdf5 } from "../../server/src/formats/tenx/hdf5";
+import { hdf5 } from "../../server/src/formats/hdf5/library";
 import { decodeGroups } from "../../server/src/formats/xenium/annotations";
 import { formatCellId } from "../../server/src/formats/xenium/cell-ids";
 import { ZippedZarrWriter } from "../../server/src/formats/zarr/write-zipped-zarr";

@@ -86,6 +86,7 @@ function buildForm(analysis: AnalysisDescription, run: string, entries: Entries)
     { class: "inputs" },
     ...main,
     analysis.trains && field("Device", "auto takes a GPU if one works, and else the CPU.", device),
+    analysis.gpuOnRequest && field("Device", "auto is the CPU, since this work is too small for a GPU.", device),
     entry("name", "Result name", "date and time", "Names the result's folder. An earlier result is never replaced."),
     entry("seed", "Seed", "0", "The same input, parameters and seed give the same result."),
     ...groups,

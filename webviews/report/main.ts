@@ -36,6 +36,18 @@ function fileRow({ title, description, result, file }: NonNullable<Report["files
   );
 }
 
+function placeList({ title, links }: NonNullable<Report["places"]>[number]): HTMLElement {
+  const buttons = links.map(({ label, description, opens }) =>
+    linkButton(label, () => send({ type: "open", target: opens }), `Go to ${label} (${description})`),
+  );
+  return element(
+    "section",
+    { class: "places" },
+    element("h2", {}, title),
+    element("div", { class: "row" }, ...buttons),
+  );
+}
+
 function layOut(report: Report, notices: HTMLElement): void {
   const actions = report.actions.map(({ label, opens }, i) =>
     button(label, () => send({ type: "open", target: opens }), i === 0 ? "primary" : "secondary"),
@@ -57,6 +69,7 @@ function layOut(report: Report, notices: HTMLElement): void {
         "Some of these marker genes' probes have off-targets:",
         ...report.geneWarnings.map(([gene, warning]) => element("span", {}, gene, warningMark(warning, true))),
       ),
+    ...(report.places ?? []).map(placeList),
     ...report.notes.map((text) => notice("note", text)),
     element("h2", {}, report.files ? "Tables and files" : "Tables"),
     element("ul", { class: "tables" }, ...report.tables.map(tableRow), ...(report.files ?? []).map(fileRow)),

@@ -1,6 +1,7 @@
 /** The deck.gl layers. Each takes whole arrays, and uploads them again only when it is built anew. */
 import type { Color, Layer } from "@deck.gl/core";
 import { PathLayer, ScatterplotLayer, SolidPolygonLayer } from "@deck.gl/layers";
+import type { Box } from "../../server/src/protocol/geometry";
 import type { Rings } from "./rings";
 
 export interface DotStyle {
@@ -56,6 +57,19 @@ export function strokeLayer(id: string, rings: Rings, color: Color): Layer {
     _pathType: "open",
     widthUnits: "pixels",
     getWidth: 1,
+    getColor: color,
+  });
+}
+
+export function frameLayer([x0, y0, x1, y1]: Box, color: Color): Layer {
+  const path = [x0, y0, x1, y0, x1, y1, x0, y1, x0, y0];
+  return new PathLayer({
+    id: "frame",
+    data: [path],
+    getPath: () => path,
+    positionFormat: "XY",
+    widthUnits: "pixels",
+    getWidth: 2,
     getColor: color,
   });
 }

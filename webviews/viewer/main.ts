@@ -21,8 +21,9 @@ listen("didChange", ({ changedRuns }) => {
   if (viewer && changedRuns.includes(viewer.run)) replaceViewer(viewer.run, viewer.state);
   viewer?.load();
 });
-startPanel<"viewer", ViewState>(({ run, layer, embedding }, saved, isNew) => {
+startPanel<"viewer", ViewState>(({ run, layer, embedding, box }, saved, isNew) => {
   const shown = viewer ?? replaceViewer(run, { ...initialState(), ...saved });
-  if (isNew || !saved) shown.change({ ...(layer && { layer }), ...(embedding && { embedding }) });
+  if (isNew || !saved)
+    shown.change({ ...(layer && { layer }), ...(embedding && { embedding }), ...(box && { frame: box }) });
   shown.load();
 });

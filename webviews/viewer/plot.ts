@@ -50,10 +50,14 @@ export class Plot {
   }
 
   get camera(): Camera {
-    const [x0, y0, x1, y1] = this.extent;
-    const scale =
-      0.92 * Math.min((this.node.clientWidth || 1) / (x1 - x0 || 20), (this.node.clientHeight || 1) / (y1 - y0 || 20));
-    return this.chosen ?? { x: (x0 + x1) / 2, y: (y0 + y1) / 2, zoom: Math.log2(scale) };
+    return this.chosen ?? this.cameraFor(this.extent, 0.92);
+  }
+
+  /** The camera in which the box fills this share of the plot. A tab that is still hidden has the window's size. */
+  cameraFor([x0, y0, x1, y1]: Box, share: number): Camera {
+    const [width, height] = [this.node.clientWidth || innerWidth || 800, this.node.clientHeight || innerHeight || 600];
+    const scale = share * Math.min(width / (x1 - x0 || 20), height / (y1 - y0 || 20));
+    return { x: (x0 + x1) / 2, y: (y0 + y1) / 2, zoom: Math.log2(scale) };
   }
 
   /** What the user has moved to, if anything. */

@@ -4,7 +4,7 @@ import { extentOf } from "../../server/src/protocol/geometry";
 import { MISSING_COLOR, toRgb } from "../../server/src/protocol/palette";
 import { transcriptColor } from "./colouring";
 import type { Details, TranscriptDots } from "./details";
-import { dotLayer, fillLayer, strokeLayer } from "./layers";
+import { dotLayer, fillLayer, frameLayer, strokeLayer } from "./layers";
 import type { Points } from "./points";
 import type { ViewState } from "./state";
 
@@ -61,6 +61,7 @@ export function tissueLayers(
   if (details.nuclei.value)
     layers.push(strokeLayer("nuclei", details.nuclei.value, transcripts ? ink(70) : [0, 0, 0, 110]));
   if (transcripts) layers.push(transcriptLayer(transcripts, state));
+  if (state.frame) layers.push(frameLayer(state.frame, ink(255)));
   return layers;
 }
 

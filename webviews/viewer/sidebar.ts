@@ -1,5 +1,5 @@
 import { counted } from "../../server/src/protocol/text";
-import type { OpenedView, ViewChoices } from "../../server/src/protocol/view";
+import type { OpenedView, Place, ViewChoices } from "../../server/src/protocol/view";
 import { checkbox, linkButton, select } from "../shared/controls";
 import { element, fill, simulatedBadge } from "../shared/dom";
 import { warningMark } from "../shared/gene-warning";
@@ -65,6 +65,7 @@ export class Sidebar {
         legend(colouring, state.hiddenCategories, currentTheme().isDark, (hiddenCategories) =>
           change({ hiddenCategories }),
         ),
+      colouring?.layer.places && this.placeSection(colouring.layer.places),
       warningMark(feature?.warning, true),
       choices.hasTranscripts && this.transcriptSection(),
       embeddings.length > 1 && element("h3", {}, "UMAP"),
@@ -75,6 +76,18 @@ export class Sidebar {
     );
     this.controls.querySelector(".legend ul")?.scrollTo(0, scrolled);
     if (focused) this.controls.querySelector<HTMLElement>(`[aria-label="${CSS.escape(focused)}"]`)?.focus();
+  }
+
+  private placeSection(places: Place[]): HTMLElement {
+    const links = places.map(({ title, description, box }) =>
+      linkButton(title, () => this.change({ frame: box }), `Go to ${title} (${description})`),
+    );
+    return element(
+      "section",
+      { class: "places" },
+      element("h3", {}, "Go to"),
+      element("div", { class: "row" }, ...links),
+    );
   }
 
   private transcriptSection(): HTMLElement {

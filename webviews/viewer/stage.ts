@@ -46,6 +46,7 @@ export class Stage {
   private colouring?: Colouring;
   private colors: Uint8Array = new Uint8Array();
   private choices?: ViewChoices;
+  private pendingBox?: Box;
 
   constructor(
     run: string,
@@ -92,7 +93,16 @@ export class Stage {
     this.cells = cells;
     this.tissue.node.hidden = extent === null;
     if (extent) this.tissue.setExtent(extent, this.state.tissueCamera);
+    if (this.pendingBox) this.goTo(this.pendingBox);
     this.setColouring(undefined);
+  }
+
+  /** Shows the box with some of its surroundings, as soon as there is a tissue to show. */
+  goTo(box: Box): void {
+    this.pendingBox = this.tissue.node.hidden ? box : undefined;
+    if (this.pendingBox) return;
+    this.tissue.lookAt((this.state.tissueCamera = this.tissue.cameraFor(box, 0.55)));
+    this.drawTissue();
   }
 
   /** Outlines and transcripts are fetched from here on. */

@@ -1,3 +1,5 @@
+import type { Box } from "../../server/src/protocol/geometry";
+
 /** Where a plot looks. `zoom` is log₂ of the pixels per unit. */
 export interface Camera {
   x: number;
@@ -14,6 +16,8 @@ export interface ViewState {
   transcripts: { name: string; colorIndex: number; isHidden: boolean }[];
   showLowQuality: boolean;
   showNuclei: boolean;
+  /** The place that was last gone to. */
+  frame?: Box;
   tissueCamera?: Camera;
   embeddingCamera?: Camera;
 }

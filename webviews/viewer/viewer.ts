@@ -84,9 +84,10 @@ export class Viewer {
     const unlisted = choices?.features.find(({ id, inMatrix }) => id === changes.layer && !inMatrix);
     if (unlisted)
       changes = { ...changes, layer: this.requested.layer ?? "", transcripts: withTranscripts(state, unlisted.name) };
-    if ("layer" in changes && changes.layer !== state.layer) state.hiddenCategories = [];
+    if ("layer" in changes && changes.layer !== state.layer) [state.hiddenCategories, state.frame] = [[], undefined];
     if ("embedding" in changes && changes.embedding !== state.embedding) state.embeddingCamera = undefined;
     Object.assign(state, changes);
+    if (changes.frame) this.stage.goTo(changes.frame);
     saveView(state);
     if (!choices) return;
     if (state.layer !== this.requested.layer) this.loadLayer((this.requested.layer = state.layer));

@@ -5,6 +5,7 @@ import type { Dataset, DatasetParts } from "../model/dataset";
 import type { JobProgress } from "../protocol/analysis";
 import type { Figure } from "../protocol/figure";
 import type { Fact } from "../protocol/requests";
+import type { Place } from "../protocol/view";
 
 export interface Stage {
   /** Its key among the result's timings. */
@@ -68,6 +69,8 @@ export interface OutputLayer {
   kind: "category" | "number";
   table: string;
   column: string;
+  /** Parts of the tissue that the layer is about, which a click goes to. */
+  places?: Place[];
 }
 
 export interface OutputEmbedding {
@@ -94,6 +97,10 @@ export interface AnalysisOutput {
   layers: OutputLayer[];
   embeddings: OutputEmbedding[];
   files?: OutputFile[];
+  /** The result is written all the same, and the command line exits with 1. */
+  hasFailed?: boolean;
+  /** A second folder that gets the whole result. */
+  copyTo?: string;
 }
 
 export interface Analysis<Schema extends z.ZodObject = z.ZodObject> {
@@ -102,6 +109,8 @@ export interface Analysis<Schema extends z.ZodObject = z.ZodObject> {
   description: string;
   /** The run must have at least one of these, if there are any. */
   needs: (keyof DatasetParts)[];
+  /** The overview offers it only for a run with proteins. */
+  needsProteins?: boolean;
   /** Supplies the types, defaults, validation, flags, form and reference page. */
   parameters: Schema;
   /** A file can be its input in place of a run. It then fills the parameter `file`, and `run` may name a run to link to. */
@@ -110,6 +119,8 @@ export interface Analysis<Schema extends z.ZodObject = z.ZodObject> {
   panel?: "probes";
   /** It trains a network: on the chosen device, with a `training_history` table. */
   trains?: boolean;
+  /** It can use a GPU, but its work is too small to gain by one, so only `--device gpu` takes it. */
+  gpuOnRequest?: boolean;
   /** Decides what depends on the run or the device. It runs as the form is filled in, so it reads metadata only. */
   settle?(parameters: z.output<Schema>, situation: Situation): Promise<Settled<z.output<Schema>>>;
   run(parameters: z.output<Schema>, context: AnalysisContext): Promise<AnalysisOutput>;

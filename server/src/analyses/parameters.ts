@@ -25,9 +25,17 @@ export function describeParameters(schema: z.ZodObject): Record<string, Paramete
   );
 }
 
-export function describeAnalysis({ id, title, description, needs, trains, parameters }: Analysis): AnalysisDescription {
+export function describeAnalysis({
+  id,
+  title,
+  description,
+  needs,
+  trains,
+  gpuOnRequest,
+  parameters,
+}: Analysis): AnalysisDescription {
   const properties = describeParameters(parameters);
-  return { id, title, description, needs, trains, parameters: { type: "object", properties } };
+  return { id, title, description, needs, trains, gpuOnRequest, parameters: { type: "object", properties } };
 }
 
 export function allowedValues(schema: ParameterSchema): string {

@@ -1,6 +1,7 @@
 import { Command, Option } from "commander";
-import { describeAnalysis } from "../analyses/parameters";
+import { describeAnalysis, parseParameters } from "../analyses/parameters";
 import { ANALYSES, findAnalysis } from "../analyses/registry";
+import { inputOptions } from "../formats/input-options";
 import { openDataset } from "../formats/open-dataset";
 import { exportResultFigures } from "../workspace/export";
 import { runSettings } from "../jobs/check-job";
@@ -17,21 +18,25 @@ import { addOpt } from "./opt";
 import { printFacts, printInfo, printJson, progressPrinter } from "./output";
 import { addSchemaOptions } from "./schema-options";
 
-const RUN_PATH = "a run's folder, one of its files, or its .tar.gz";
+const RUN_PATH = "a run's folder, one of its files, or its .tar.gz, on disk or at an HTTP(S) address";
 
 function addInfo(program: Command): void {
-  program
+  const command = program
     .command("info")
     .description("Say what a run holds, and which of its files are broken or contradict each other.")
     .argument("<path>", RUN_PATH)
     .option("--json", "print JSON")
-    .option("--thorough", "also compare CSV and MEX twins of over 64 MB")
-    .action(async (path: string, options: { json?: true; thorough?: true }) => {
-      const info = await inspectDataset(await openDataset(path), options.thorough);
-      if (Object.keys(info.parts).length === 0)
-        throw new UserError(info.problems.join(" ") || `${info.path} holds no data.`);
-      (options.json ? printJson : printInfo)(info);
-    });
+    .option("--thorough", "also compare CSV and MEX twins, and fetch remote files, of over 64 MB");
+  const input = addSchemaOptions(command, inputOptions);
+  command.action(async (path: string, options: { json?: true; thorough?: true }) => {
+    const info = await inspectDataset(
+      await openDataset(path, parseParameters(inputOptions, input())),
+      options.thorough,
+    );
+    if (Object.keys(info.parts).length === 0)
+      throw new UserError(info.problems.join(" ") || `${info.path} holds no data.`);
+    (options.json ? printJson : printInfo)(info);
+  });
 }
 
 function addList(program: Command): void {
@@ -61,8 +66,9 @@ function addRun(program: Command, earlyStop: EarlyStop): void {
     ];
     command.action(async (input: string, { out, json }: { out: string; json?: true }) => {
       const job = { analysis: analysis.id, input, out, parameters: parameters(), settings: settings() };
-      const { folder, record, previous } = await runAnalysis(job, progressPrinter(), earlyStop);
+      const { folder, record, previous, hasFailed } = await runAnalysis(job, progressPrinter(), earlyStop);
       for (const warning of record.warnings) console.error(`Warning: ${warning}`);
+      if (hasFailed) process.exitCode = 1;
       if (previous) console.error(`The earlier result is now in ${previous}`);
       if (json) printJson(record);
       else

@@ -76,22 +76,25 @@ export const projectTask = defineTask(
   },
 );
 
-/** Exact, centred PCA through the covariance matrix, so the data stay sparse. Each largest loading is positive. */
+/** Exact PCA through the covariance matrix, so the data stay sparse. Each largest loading is positive. Uncentred, it is a truncated SVD. */
 export async function principalComponents(
   matrix: SparseRows,
   count: number,
   workers: Workers,
   report: Report = () => undefined,
+  isCentred = true,
 ): Promise<Pca> {
   const { rowCount, columnCount: size } = matrix;
   const { mean: means, variance } = columnMoments(matrix);
+  if (!isCentred) means.fill(0);
   const covariance = float64s(size * size);
   const band = Math.max(4, Math.min(96, Math.ceil(size / Math.max(8, 2 * workers.count))));
   await workers.overRanges(covarianceTask, { matrix, sums: covariance }, size, band, (done) => report(0.6 * done));
   for (let a = 0; a < size; a++) {
     for (let b = a; b < size; b++) {
       const centred = (covariance[a * size + b] - rowCount * means[a] * means[b]) / (rowCount - 1);
-      covariance[a * size + b] = covariance[b * size + a] = variance[a] > 0 && variance[b] > 0 ? centred : 0;
+      covariance[a * size + b] = covariance[b * size + a] =
+        !isCentred || (variance[a] > 0 && variance[b] > 0) ? centred : 0;
     }
   }
 

@@ -4,13 +4,17 @@ export function sum(values: ArrayLike<number>): number {
   return total;
 }
 
+export function mean(values: ArrayLike<number>): number {
+  return sum(values) / values.length;
+}
+
 /** The finite values, ascending. */
 export function sortedFinite(values: ArrayLike<number>): Float64Array {
   return new Float64Array(values).filter(Number.isFinite).sort();
 }
 
 /** Interpolates linearly. NaN for no values. */
-export function quantileOfSorted(sorted: Float64Array, fraction: number): number {
+export function quantileOfSorted(sorted: ArrayLike<number>, fraction: number): number {
   const position = fraction * (sorted.length - 1);
   const below = sorted[Math.floor(position)];
   return below + (position % 1) * (sorted[Math.ceil(position)] - below);
@@ -18,6 +22,28 @@ export function quantileOfSorted(sorted: Float64Array, fraction: number): number
 
 export function median(values: ArrayLike<number>): number {
   return quantileOfSorted(sortedFinite(values), 0.5);
+}
+
+/** The median of finite values without a full sort. It reorders them. */
+export function selectMedian(values: Float32Array): number {
+  const middle = values.length >> 1;
+  for (let [low, high] = [0, values.length - 1]; low < high;) {
+    const pivot = values[middle];
+    let [i, j] = [low, high];
+    while (i <= j) {
+      while (values[i] < pivot) i++;
+      while (values[j] > pivot) j--;
+      if (i > j) break;
+      const held = values[i];
+      values[i++] = values[j];
+      values[j--] = held;
+    }
+    if (j < middle) low = i;
+    if (middle < i) high = j;
+  }
+  let below = -Infinity;
+  for (let i = 0; i < middle; i++) below = Math.max(below, values[i]);
+  return values.length % 2 === 1 ? values[middle] : (below + values[middle]) / 2;
 }
 
 /** The positions in `[0, length)` that pass the test. */
@@ -42,4 +68,11 @@ export function adjustPValues(pValues: Float64Array): Float64Array {
     adjusted[index] = smallest;
   });
   return adjusted;
+}
+
+/** The same among the p-values that are not NaN. */
+export function adjustKnownPValues(pValues: number[]): number[] {
+  const adjusted = adjustPValues(Float64Array.from(pValues.filter(Number.isFinite)));
+  let next = 0;
+  return pValues.map((p) => (Number.isFinite(p) ? adjusted[next++] : NaN));
 }

@@ -1,12 +1,16 @@
 /** The entry point of a worker thread. */
 import { fuzzyGraphTask } from "./fuzzy-graph";
 import { groupSumsTask } from "./group-tests";
+import { kMeansTask } from "./kmeans";
 import { leidenTask } from "./leiden";
 import { exactSearchTask } from "./neighbours/exact";
+import { planarSearchTask } from "./neighbours/planar";
 import { searchTask } from "./neighbours/search";
 import { rerankTask } from "./neighbours/nearest-neighbours";
 import { covarianceTask, eigenTask, projectTask } from "./pca";
+import { shiftedMapsTask } from "./shifts";
 import { siteSearchTask } from "./sites/search";
+import { classifyTask } from "./training/classify";
 import { laneTask } from "./training/lanes";
 import { epochTask } from "./umap/layout";
 import { filterStepTask } from "./umap/spectral";
@@ -26,6 +30,10 @@ const TASKS: Task<never, unknown>[] = [
   exactSearchTask,
   laneTask,
   siteSearchTask,
+  kMeansTask,
+  planarSearchTask,
+  shiftedMapsTask,
+  classifyTask,
 ];
 
 export default function runTask({ name, input }: { name: string; input: never }): unknown {

@@ -123,3 +123,51 @@ export function dotPlot(dots: Dot[], titles: Record<keyof Dot, string>): FigureS
     },
   };
 }
+
+/** One bar per name, in the given order. A missing value has no bar. */
+export function namedBars(bars: [name: string, value: number][], title: string, domain?: [number, number]): FigureSpec {
+  return {
+    width: 240,
+    height: { step: 18 },
+    data: { values: bars.map(([name, value]) => ({ name, value: Number.isNaN(value) ? null : value })) },
+    mark: { type: "bar", color: categoryColor(0), tooltip: true },
+    encoding: {
+      y: { field: "name", type: "nominal", sort: null, title: null },
+      x: { field: "value", type: "quantitative", title, axis: { tickCount: 5 }, ...(domain && { scale: { domain } }) },
+    },
+  };
+}
+
+export interface Tile {
+  row: string;
+  column: string;
+  value: number;
+}
+
+/** Rows and columns keep the order in which they first appear. A tile without a value stays clear. */
+export function heatMap(tiles: Tile[], titles: Record<keyof Tile, string>, domain: [number, number]): FigureSpec {
+  const [rows, columns] = (["row", "column"] as const).map((key) => [...new Set(tiles.map((tile) => tile[key]))]);
+  return {
+    width: { step: 20 },
+    height: { step: 18 },
+    data: { values: tiles.filter(({ value }) => !Number.isNaN(value)) },
+    mark: { type: "rect", tooltip: true },
+    encoding: {
+      x: {
+        field: "column",
+        type: "nominal",
+        scale: { domain: columns },
+        title: titles.column,
+        axis: { labelAngle: -60 },
+      },
+      y: { field: "row", type: "nominal", scale: { domain: rows }, title: titles.row },
+      color: {
+        field: "value",
+        type: "quantitative",
+        title: titles.value,
+        scale: { domain, clamp: true, ...(domain[0] < 0 ? { scheme: "blueorange" } : { scheme: "viridis" }) },
+        legend: { gradientLength: 100 },
+      },
+    },
+  };
+}

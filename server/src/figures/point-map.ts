@@ -1,9 +1,10 @@
 /** Every point is drawn, into an image inside the specification; axes and legend stay as text and lines. */
 import { interpolateYlOrRd } from "d3-scale-chromatic";
-import { encode } from "fast-png";
 import type { FigureSpec } from "../protocol/figure";
 import { extentOf, type Box } from "../protocol/geometry";
 import { categoryColor, MISSING_COLOR, RAMP, rampIndex, rampRange, toRgb, type Rgb } from "../protocol/palette";
+import { formatNumber } from "../protocol/text";
+import { imageLayer, keyLayer, type Layer } from "./raster";
 
 const LONG_SIDE = 350;
 const PIXELS_PER_UNIT = 3;
@@ -25,7 +26,7 @@ function drawPoints(
   height: number,
   flip: boolean,
   colorOf: (i: number) => Rgb,
-): string {
+): Uint8Array {
   const pixels = new Uint8Array(4 * width * height);
   const radius = Math.max(0.7, Math.min(9, 0.42 * Math.sqrt((width * height) / x.length) * (flip ? 0.75 : 1)));
   for (let i = 0; i < x.length; i++) {
@@ -42,7 +43,7 @@ function drawPoints(
       }
     }
   }
-  return `data:image/png;base64,${Buffer.from(encode({ width, height, data: pixels })).toString("base64")}`;
+  return pixels;
 }
 
 function colorsOf(colouring: Colouring): { colorOf: (i: number) => Rgb; legend: object; keys: (string | number)[] } {
@@ -93,6 +94,24 @@ export interface Frame {
   /** A dashed line from corner to corner. */
   diagonal?: boolean;
   hideLegend?: boolean;
+  /** In µm, above the top right corner. */
+  scaleBar?: boolean;
+}
+
+function scaleBar(box: Box, width: number): Layer[] {
+  const most = (box[2] - box[0]) / 4;
+  const length =
+    [5, 2, 1].map((digit) => digit * 10 ** Math.floor(Math.log10(most))).find((value) => value <= most) ?? most;
+  const x = width * (1 - length / (box[2] - box[0]));
+  const data = { values: [{}] };
+  return [
+    {
+      data,
+      encoding: { x: { value: x }, x2: { value: width }, y: { value: -6 } },
+      mark: { type: "rule", strokeWidth: 3 },
+    },
+    { data, encoding: {}, mark: { type: "text", x: x - 5, y: -6, align: "right", text: `${formatNumber(length)} µm` } },
+  ];
 }
 
 /** Both axes have the same scale. */
@@ -106,21 +125,9 @@ export function pointMap(points: Points, colouring: Colouring | undefined, frame
     Math.round((longSide * side) / (1.04 * longest)),
   );
   const [colors, plain] = [colouring && colorsOf(colouring), toRgb(categoryColor(0))];
-  const url = drawPoints(
-    points,
-    box,
-    PIXELS_PER_UNIT * width,
-    PIXELS_PER_UNIT * height,
-    yUp,
-    colors?.colorOf ?? (() => plain),
-  );
-  // Invisible marks, there to give the image a legend.
-  const key = colors &&
-    !frame.hideLegend && {
-      data: { values: colors.keys.map((key) => ({ key })) },
-      mark: { type: "circle", opacity: 0 } as const,
-      encoding: { color: { field: "key", ...colors.legend } },
-    };
+  const size = { width: PIXELS_PER_UNIT * width, height: PIXELS_PER_UNIT * height };
+  const data = drawPoints(points, box, size.width, size.height, yUp, colors?.colorOf ?? (() => plain));
+  const key = colors && !frame.hideLegend && keyLayer(colors.keys, colors.legend);
   const diagonal = frame.diagonal && {
     data: { values: [{ x0, y0, x1, y1 }] },
     mark: { type: "rule" as const, strokeDash: [5, 4] },
@@ -131,39 +138,12 @@ export function pointMap(points: Points, colouring: Colouring | undefined, frame
       y2: { field: "y1" },
     },
   };
-  const axis = { grid: false, tickCount: 5 };
-  const scale = { nice: false, zero: false };
-  return {
-    width,
-    height,
-    layer: [
-      {
-        data: { values: [{ url, x0: box[0], y0: box[1], x1: box[2], y1: box[3] }] },
-        mark: { type: "image", aspect: false, aria: false },
-        encoding: {
-          url: { field: "url" },
-          x: {
-            field: "x0",
-            type: "quantitative",
-            title: titles[0],
-            axis,
-            scale: { ...scale, domain: [box[0], box[2]] },
-          },
-          x2: { field: "x1" },
-          y: {
-            field: "y0",
-            type: "quantitative",
-            title: titles[1],
-            axis,
-            scale: { ...scale, domain: [box[1], box[3]], reverse: !yUp },
-          },
-          y2: { field: "y1" },
-        },
-      },
-      ...(key ? [key] : []),
-      ...(diagonal ? [diagonal] : []),
-    ],
-  };
+  const extras = [
+    ...(key ? [key] : []),
+    ...(diagonal ? [diagonal] : []),
+    ...(frame.scaleBar ? scaleBar(box, width) : []),
+  ];
+  return { width, height, layer: [imageLayer({ ...size, data }, box, titles, yUp), ...extras] };
 }
 
 export function tissueMap(points: Points, colouring: Colouring): FigureSpec {

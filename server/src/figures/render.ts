@@ -22,14 +22,19 @@ const embeddedOnly: Loader = {
   sanitize: (address) => Promise.resolve({ href: address.startsWith("data:image/png;base64,") ? address : "" }),
 };
 
-export async function renderFigure(spec: FigureSpec, format: ImageFormat): Promise<Uint8Array> {
+/** `width` is a PNG's, in pixels. */
+export async function renderFigure(spec: FigureSpec, format: ImageFormat, width?: number): Promise<Uint8Array> {
   const config = figureTheme("#111111", "#ffffff", "Helvetica, Arial, 'DejaVu Sans', sans-serif");
   const runtime = parse(compile(spec, { config }).spec, undefined, { ast: true });
   const view = new View(runtime, { renderer: "none", expr: expressionInterpreter, loader: embeddedOnly });
   const svg = await view.toSVG().finally(() => view.finalize());
   if (format === "svg") return Buffer.from(svg);
   const fontBuffers = [await font()];
-  const image = new Resvg(svg, { fitTo: { mode: "zoom", value: PNG_ZOOM }, font: { fontBuffers } });
+  // resvg knows only the older word for unsmoothed pixels, which Vega writes just before this one.
+  const image = new Resvg(svg.replaceAll(" image-rendering: pixelated;", ""), {
+    fitTo: width ? { mode: "width", value: width } : { mode: "zoom", value: PNG_ZOOM },
+    font: { fontBuffers },
+  });
   try {
     return image.render().asPng();
   } finally {

@@ -6,7 +6,9 @@ import * as z from "zod";
 import type { Analysis, Situation } from "../analyses/analysis";
 import { allowedValues, describeParameters, parseParameters } from "../analyses/parameters";
 import { findAnalysis } from "../analyses/registry";
+import { requireRuntime } from "../compute/tensor/runtime";
 import { chooseDevice } from "../compute/training/choose-device";
+import { inputOptionsIn } from "../formats/input-options";
 import { datasetWithoutParts, isOtherFile, openDataset } from "../formats/open-dataset";
 import type { Dataset } from "../model/dataset";
 import type { ParameterValues } from "../protocol/analysis";
@@ -72,7 +74,7 @@ function resolvePaths(analysis: Analysis, parameters: ParameterValues, run: stri
 }
 
 async function openInput({ fileInput }: Analysis, input: string, parameters: ParameterValues): Promise<Dataset> {
-  if (!fileInput || !(await isOtherFile(input))) return openDataset(input);
+  if (!fileInput || !(await isOtherFile(input))) return openDataset(input, inputOptionsIn(parameters));
   const file = resolve(String((parameters[fileInput.file] ??= input)));
   const run = parameters[fileInput.run];
   return typeof run === "string" ? openDataset(run) : datasetWithoutParts(file);
@@ -82,7 +84,7 @@ export async function checkJob(job: AnalysisJob): Promise<CheckedJob> {
   const analysis = findAnalysis(job.analysis);
   const given = parseParameters(analysis.parameters, job.parameters) as ResultRecord["parameters"];
   const { seed, device, threads = defaultThreads() } = parseParameters(runSettings, job.settings);
-  if (device === "gpu" && !analysis.trains)
+  if (device === "gpu" && !analysis.trains && !analysis.gpuOnRequest)
     throw new UserError(`${analysis.id} runs on the CPU only. Leave out --device, or use --device auto.`);
   const dataset = await openInput(analysis, job.input, given);
   if (analysis.needs.length > 0 && analysis.needs.every((part) => dataset[part].sources.length === 0))
@@ -91,7 +93,8 @@ export async function checkJob(job: AnalysisJob): Promise<CheckedJob> {
   await checkOutputFolder(out, [dataset.path]);
   const otherFiles = resolvePaths(analysis, given, dataset.path);
 
-  const chosen = analysis.trains ? await chooseDevice(device) : undefined;
+  if (analysis.gpuOnRequest) requireRuntime();
+  const chosen = analysis.trains || device === "gpu" ? await chooseDevice(device) : undefined;
   const situation = { dataset, seed, threads, provider: chosen?.provider ?? "cpu", out };
   const settled = await analysis.settle?.(given, situation);
   const parameters = (settled?.parameters ?? given) as ResultRecord["parameters"];

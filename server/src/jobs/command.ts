@@ -16,7 +16,9 @@ export function commandFor(
   { seed, device }: Pick<RunSettings, "seed" | "device">,
 ): string {
   const flags = Object.entries(describeParameters(analysis.parameters)).flatMap(([name, schema]) =>
-    parameters[name] === schema.default ? [] : [schema.flag, String(parameters[name])],
+    parameters[name] === schema.default || parameters[name] === undefined
+      ? []
+      : [schema.flag, String(parameters[name])],
   );
   if (device !== "auto") flags.unshift("--device", device);
   return ["stroma", "run", analysis.id, input, "--out", out, "--seed", String(seed), ...flags].map(quoted).join(" ");

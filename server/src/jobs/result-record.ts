@@ -11,6 +11,12 @@ export const FORMAT_VERSION = 1;
 const fileInFolder = z.string().regex(/^(?!\.)[\w.-]+(\/(?!\.)[\w.-]+)*$/);
 const named = { id: z.string(), title: z.string() };
 
+const place = z.object({
+  title: z.string(),
+  description: z.string(),
+  box: z.tuple([z.number(), z.number(), z.number(), z.number()]),
+});
+
 export const resultRecord = z.object({
   formatVersion: z.literal(FORMAT_VERSION),
   analysis: z.string(),
@@ -30,7 +36,9 @@ export const resultRecord = z.object({
     /** From the result folder, so that the link holds when both are moved together. */
     relativePath: z.string(),
     simulated: z.boolean(),
-    fingerprints: z.array(z.object({ file: z.string(), bytes: z.number(), sha256: z.string() })),
+    fingerprints: z.array(
+      z.object({ file: z.string(), bytes: z.number(), sha256: z.string(), version: z.string().optional() }),
+    ),
   }),
   /** Seconds per stage. */
   timings: z.record(z.string(), z.number()),
@@ -43,7 +51,15 @@ export const resultRecord = z.object({
   tables: z.array(z.object({ ...named, description: z.string(), file: fileInFolder, rows: z.number() })),
   figures: z.array(z.object({ ...named, id: z.string().regex(/^[\w-]+$/), caption: z.string(), file: fileInFolder })),
   files: z.array(z.object({ title: z.string(), description: z.string(), file: fileInFolder })).optional(),
-  layers: z.array(z.object({ ...named, kind: z.enum(["category", "number"]), table: z.string(), column: z.string() })),
+  layers: z.array(
+    z.object({
+      ...named,
+      kind: z.enum(["category", "number"]),
+      table: z.string(),
+      column: z.string(),
+      places: z.array(place).optional(),
+    }),
+  ),
   embeddings: z.array(z.object({ ...named, table: z.string(), columns: z.tuple([z.string(), z.string()]) })),
 });
 

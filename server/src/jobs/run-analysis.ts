@@ -1,11 +1,12 @@
 /** One analysis from input to result folder. The command line and the editor's jobs both run this. */
-import { writeFile } from "node:fs/promises";
+import { cp, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import type { AnalysisContext, StageDetail } from "../analyses/analysis";
 import { limitDatabaseThreads } from "../formats/tables/duckdb";
 import { problemsOf } from "../model/dataset";
 import type { JobProgress } from "../protocol/analysis";
 import { VERSION } from "../support/assets";
+import { UserError } from "../support/errors";
 import { realPath } from "../support/files";
 import { checkJob, type AnalysisJob } from "./check-job";
 import { publishOutput } from "./output-folder";
@@ -18,6 +19,24 @@ export interface FinishedJob {
   record: ResultRecord;
   /** Where the result that was in the folder before is now. */
   previous?: string;
+  hasFailed?: boolean;
+}
+
+async function copyResult(folder: string, target: string, record: ResultRecord): Promise<void> {
+  if (target === folder) return;
+  const input = { ...record.input, relativePath: portablePath(target, realPath(record.input.path)) };
+  await publishOutput(target, [record.input.path, folder], async (staging) => {
+    await cp(folder, staging, { recursive: true });
+    await writeRecord(staging, { ...record, input });
+  }).catch((error: unknown) => {
+    throw error instanceof UserError
+      ? new UserError(`The result is in ${folder}, and was not copied. ${error.message}`)
+      : error;
+  });
+}
+
+function writeRecord(folder: string, record: ResultRecord): Promise<void> {
+  return writeFile(join(folder, RESULT_FILE), `${JSON.stringify(record, null, 2)}\n`);
 }
 
 export async function runAnalysis(
@@ -95,8 +114,9 @@ export async function runAnalysis(
       Object.assign(record, await writeOutputFiles(staging, output, simulated));
     });
     timings.total = secondsSince(startedAt);
-    await writeFile(join(staging, RESULT_FILE), `${JSON.stringify(record, null, 2)}\n`);
+    await writeRecord(staging, record);
   });
   await Promise.allSettled(tidyings.map((tidy) => tidy()));
-  return { folder: out, record, previous };
+  if (output.copyTo) await copyResult(out, realPath(output.copyTo), record);
+  return { folder: out, record, previous, hasFailed: output.hasFailed };
 }

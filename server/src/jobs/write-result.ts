@@ -4,27 +4,48 @@ import type { AnalysisOutput } from "../analyses/analysis";
 import { labelled } from "../figures/labelled";
 import { writeCsv } from "../formats/text/write-csv";
 import { PART_NAMES, type Dataset } from "../model/dataset";
+import { isAddress } from "../protocol/text";
 import { filesBelow, sha256Of } from "../support/files";
+import { nameOf } from "../support/remote/address";
+import { downloadsBelow, remoteFile } from "../support/remote/remote-file";
 import type { ResultRecord } from "./result-record";
 
 export function portablePath(from: string, to: string): string {
+  if (isAddress(to)) return to;
   return relative(from, to).replaceAll(process.platform === "win32" ? "\\" : "/", "/");
 }
 
+type Fingerprints = ResultRecord["input"]["fingerprints"];
+
+/** A file that was read by range has no checksum, and is known by the version that its server gives. */
+async function remoteFingerprints(address: string): Promise<Fingerprints> {
+  const copies = downloadsBelow(address);
+  return Promise.all(
+    (copies.length > 0 ? copies : [[address, undefined] as const]).map(async ([file, copy]) => {
+      const { size, version } = await remoteFile(file);
+      return {
+        file: nameOf(file),
+        bytes: copy ? (await stat(copy)).size : size,
+        sha256: copy ? await sha256Of(copy) : "",
+        version,
+      };
+    }),
+  );
+}
+
 /** The checksum of every file that the analysis drew on. */
-export async function fingerprintInputs(
-  dataset: Dataset,
-  otherFiles: string[],
-): Promise<ResultRecord["input"]["fingerprints"]> {
-  const fingerprints = [];
+export async function fingerprintInputs(dataset: Dataset, otherFiles: string[]): Promise<Fingerprints> {
+  const fingerprints: Fingerprints = [];
   for (const source of new Set([...PART_NAMES.flatMap((name) => [...dataset[name].usedPaths]), ...otherFiles])) {
-    for (const path of await filesBelow(source)) {
-      fingerprints.push({
-        file: portablePath(dirname(source), path),
-        bytes: (await stat(path)).size,
-        sha256: await sha256Of(path),
-      });
-    }
+    if (isAddress(source)) fingerprints.push(...(await remoteFingerprints(source)));
+    else
+      for (const path of await filesBelow(source)) {
+        fingerprints.push({
+          file: portablePath(dirname(source), path),
+          bytes: (await stat(path)).size,
+          sha256: await sha256Of(path),
+        });
+      }
   }
   return fingerprints;
 }

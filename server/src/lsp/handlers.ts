@@ -33,6 +33,7 @@ export function createHandlers(workspace: Workspace, jobs: JobService): Handlers
     "stroma/tree": ({ parent }) => treeChildren(workspace, parent),
     "stroma/preview": ({ node }) => preview(workspace, node),
     "stroma/refresh": () => workspace.rescan(true).then(done),
+    "stroma/addresses": ({ addresses }) => workspace.setAddresses(addresses),
     "stroma/report": async ({ run, result }) =>
       result
         ? withGeneWarnings(await resultReport(result, run), await warningsForResult(workspace, result))

@@ -122,6 +122,8 @@ export interface TranscriptTally {
 export interface Transcripts extends Tabular {
   count: number;
   query(query: TranscriptQuery, signal?: AbortSignal): Promise<TranscriptPoints>;
+  /** Visits every transcript with one of the names, which must differ, in no particular order. */
+  scan(names: string[], minQuality: number, visit: (points: Omit<TranscriptPoints, "total">) => void): Promise<void>;
   tally(): Promise<TranscriptTally[]>;
   extent(): Promise<Box | undefined>;
 }

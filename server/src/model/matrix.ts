@@ -16,11 +16,18 @@ export interface Entries {
   values: Float32Array;
 }
 
+/** What stored protein values were divided by. It is assumed where no file of the run states it. */
+export interface ProteinScale {
+  factor: number;
+  isAssumed: boolean;
+}
+
 /** A cell × feature matrix that stays on disk. */
 export interface Matrix {
   /** Changes whenever the file does; for cache keys. */
   stamp: string;
   features: Feature[];
+  proteinScale?: ProteinScale;
   cellCount: number;
   entryCount: number;
   /** Whether `scan` gives the cells in ascending order. */

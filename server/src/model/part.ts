@@ -1,3 +1,4 @@
+import { isAddress } from "../protocol/text";
 import { FileError, UserError } from "../support/errors";
 
 /** One file or folder that may hold a part. `open` gives undefined if the file is sound but lacks the part. */
@@ -6,6 +7,11 @@ export interface Source<T> {
   /** Text formats take far longer to read through than binary ones. */
   isText?: boolean;
   open(): Promise<T | undefined>;
+}
+
+/** Whether opening it means reading it through or fetching it, where others read only an index. */
+export function isSlowToOpen(source?: Source<unknown>): boolean {
+  return source !== undefined && (source.isText === true || isAddress(source.path));
 }
 
 /**

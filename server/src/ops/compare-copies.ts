@@ -1,20 +1,22 @@
 /** Reads every copy of a part through, and says where the copies differ. Row order plays no role. */
-import { basename } from "node:path";
 import { mix } from "../compute/random";
 import { matchIds } from "../model/columns";
 import type { Annotations, CellTable, Outlines } from "../model/dataset";
 import type { Matrix } from "../model/matrix";
-import type { Part } from "../model/part";
-import { counted, formatNumber } from "../protocol/text";
-import { sizeOf } from "../support/files";
+import { isSlowToOpen, type Part } from "../model/part";
+import { counted, formatNumber, isAddress } from "../protocol/text";
+import { nameOf } from "../support/remote/address";
+import { sizeOf } from "../support/locations";
 
-/** A text twin above this size takes minutes to read, and is left out unless the check is thorough. */
+/** A text or remote twin above this size takes minutes to read, and is left out unless the check is thorough. */
 const LARGE_TEXT_BYTES = 64e6;
 
 /** How to boil a copy down, and to say how two differ. */
 export interface Comparison<T, Digest> {
   digest(value: T): Promise<Digest> | Digest;
   difference(first: Digest, second: Digest): string | undefined;
+  /** Not even the first copy is worth a large download. */
+  mayWait?: boolean;
 }
 
 export interface Findings {
@@ -31,14 +33,19 @@ export async function compareCopies<T, Digest>(
 ): Promise<{ path: string; digest: Digest } | undefined> {
   let first: { path: string; digest: Digest } | undefined;
   for (const source of part.sources) {
-    if (first && source.isText && !thorough && (await sizeOf(source.path)) > LARGE_TEXT_BYTES) {
-      findings.unchecked.push(basename(source.path));
+    const isOptional = first ? isSlowToOpen(source) : isAddress(source.path) && comparison.mayWait === true;
+    if (
+      isOptional &&
+      !thorough &&
+      (await sizeOf(source.path).catch(() => (isAddress(source.path) ? Infinity : 0))) > LARGE_TEXT_BYTES
+    ) {
+      findings.unchecked.push(nameOf(source.path));
       continue;
     }
     const copy = await part.withCopy(source, (value) => comparison.digest(value));
     const difference = first && copy && comparison.difference(first.digest, copy.result);
     if (first && difference) {
-      const [used, other] = [basename(first.path), basename(source.path)];
+      const [used, other] = [nameOf(first.path), nameOf(source.path)];
       findings.problems.push(`${used} and ${other} disagree: ${difference}. Stroma uses ${used}.`);
     }
     if (copy) first ??= { path: source.path, digest: copy.result };

@@ -1,5 +1,4 @@
 /** Reads a whole run: what it holds, which files are broken, and which contradict each other. */
-import { basename } from "node:path";
 import { sum } from "../compute/statistics";
 import { countMatched, matchIds } from "../model/columns";
 import { problemsOf, type Dataset, type Transcripts } from "../model/dataset";
@@ -7,6 +6,7 @@ import { countKinds } from "../model/features";
 import type { Part } from "../model/part";
 import type { RunInfo } from "../protocol/requests";
 import { counted, formatNumber } from "../protocol/text";
+import { nameOf } from "../support/remote/address";
 import {
   annotationSets,
   cellTables,
@@ -25,6 +25,7 @@ interface Read<Digest> {
 }
 
 const transcriptTables: Comparison<Transcripts, number> = {
+  mayWait: true,
   async digest(transcripts) {
     // Finding the extent reads the positions through, which shows up a damaged table.
     await transcripts.extent();
@@ -78,8 +79,8 @@ export async function inspectDataset(dataset: Dataset, thorough = false): Promis
     count: (digest: D) => number,
   ): Promise<Read<D> | undefined> {
     const copy = await compareCopies(part, how, thorough, findings);
-    if (copy) parts[name] = { file: basename(copy.path), count: count(copy.digest) };
-    return copy && { file: basename(copy.path), digest: copy.digest };
+    if (copy) parts[name] = { file: nameOf(copy.path), count: count(copy.digest) };
+    return copy && { file: nameOf(copy.path), digest: copy.digest };
   }
   const matrix = await read("matrix", dataset.matrix, matrices, ({ ids }) => ids.length);
   const cells = await read("cells", dataset.cells, cellTables, ({ ids }) => ids.length);

@@ -32,6 +32,8 @@ export interface AnalysisDescription {
   needs: string[];
   /** It can use a GPU, shows training curves, and can be stopped with its best weights kept. */
   trains?: boolean;
+  /** It uses a GPU only when told to. */
+  gpuOnRequest?: boolean;
   parameters: { type: "object"; properties: Record<string, ParameterSchema> };
 }
 

@@ -13,3 +13,12 @@ export function extentOf(x: ArrayLike<number>, y: ArrayLike<number>): Box | unde
   }
   return xMin <= xMax ? [xMin, yMin, xMax, yMax] : undefined;
 }
+
+/** The box around those that exist. */
+export function joinBoxes(boxes: (Box | undefined)[]): Box | undefined {
+  const corners = boxes.filter((box) => box !== undefined);
+  return extentOf(
+    corners.flatMap((box) => [box[0], box[2]]),
+    corners.flatMap((box) => [box[1], box[3]]),
+  );
+}

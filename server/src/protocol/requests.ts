@@ -12,7 +12,7 @@ export type TableRef = { run: string; part: string } | { result: string; table: 
 
 /** What a tab shows. It is all that a tab needs in order to come back after a reload. */
 export type Target =
-  | { panel: "viewer"; run: string; layer?: string; embedding?: string }
+  | { panel: "viewer"; run: string; layer?: string; embedding?: string; /** Goes there and frames it. */ box?: Box }
   | { panel: "report"; run: string; result?: string }
   | { panel: "table"; table: TableRef; title: string }
   | { panel: "form"; run: string; analysis: string; parameters?: ParameterValues; seed?: number; device?: string }
@@ -54,6 +54,8 @@ export interface Report {
   geneWarnings?: [gene: string, warning: GeneWarning][];
   notes: string[];
   actions: { label: string; opens: Target }[];
+  /** Lists of places on the tissue. */
+  places?: { title: string; links: { label: string; description: string; opens: Target }[] }[];
   figures: Figure[];
   tables: { title: string; description: string; ref: TableRef }[];
   files?: { title: string; description: string; result: string; file: string }[];
@@ -117,6 +119,8 @@ export interface Requests {
   "stroma/preview": Request<{ node: NodeRef }, { title: string; facts: Fact[]; warnings: string[] }>;
   /** Looks through the workspace again and forgets what has been read. */
   "stroma/refresh": Request<object, null>;
+  /** Sets the runs at HTTP(S) addresses, and answers with their addresses as the tree has them. */
+  "stroma/addresses": Request<{ addresses: string[] }, string[]>;
   "stroma/report": Request<{ run: string; result?: string }, Report>;
   "stroma/info": Request<{ run: string }, RunInfo>;
   "stroma/table/page": Request<{ table: TableRef; offset: number; limit: number; sort?: TableSort }, TablePage>;
@@ -168,6 +172,8 @@ export interface DidChange {
 export interface ServerOptions {
   resultsFolder?: string;
   threads?: number;
+  /** Runs at HTTP(S) addresses, as `stroma/addresses` gave them. */
+  addresses?: string[];
 }
 
 /** The error code of a request that failed through the user's input; its message is fit to show. */

@@ -32,3 +32,8 @@ export function sentenceCase(name: string): string {
 
 /** Orders "Cluster 2" before "Cluster 10". */
 export const naturalOrder: (a: string, b: string) => number = new Intl.Collator("en", { numeric: true }).compare;
+
+/** Whether a run or file is named by an HTTP(S) address rather than a path. */
+export function isAddress(path: string): boolean {
+  return /^https?:\/\//i.test(path);
+}

@@ -46,8 +46,16 @@ export interface FeatureChoice {
   warning?: GeneWarning;
 }
 
+/** A part of the tissue that a result points to. */
+export interface Place {
+  title: string;
+  description: string;
+  box: Box;
+}
+
 export interface Layer {
   title: string;
+  places?: Place[];
   /** Present if `values` are indices into it. */
   categories?: string[];
   /** Says so if the layer's cell ids are not the run's. */

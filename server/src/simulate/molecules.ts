@@ -4,7 +4,7 @@ import { groupItems } from "../compute/shared";
 import { lowerBound } from "../compute/sparse";
 import { MIN_QUALITY } from "../model/dataset";
 import type { Batch } from "../formats/tables/write-parquet";
-import { CELL_TYPES, PROTEINS, type SimulatedPanel } from "./biology";
+import type { SimulatedPanel } from "./biology";
 import { COSINES, NUCLEUS_SCALE, SINES, VERTICES, type Tissue } from "./tissue";
 
 const FIELD_UM = 600;
@@ -94,9 +94,15 @@ function emitCell(
 ): void {
   const [x, y] = [tissue.x[cell], tissue.y[cell]];
   const [u, v] = [x / tissue.widthUm, y / tissue.heightUm];
-  const survival: Record<string, number> = { "+x": u, "-x": 1 - u, "+y": v, "-y": 1 - v };
+  const survival: Record<string, number> = {
+    "+x": u,
+    "-x": 1 - u,
+    "+y": v,
+    "-y": 1 - v,
+    programme: tissue.hasProgramme(cell) ? 1 : 0.1,
+  };
   const sectors = runningTotals(Array.from({ length: VERTICES }, (_, vertex) => tissue.sectorArea(cell, vertex)));
-  const expected = depth * CELL_TYPES[tissue.type[cell]].depth * Math.exp(0.35 * random.normal() - 0.06);
+  const expected = depth * tissue.biology.cellTypes[tissue.type[cell]].depth * Math.exp(0.35 * random.normal() - 0.06);
   for (let left = random.poisson(expected); left > 0; left--) {
     const gene = drawIndex(profile, random);
     if (panel.gradient[gene] !== "" && random.uniform() > survival[panel.gradient[gene]]) continue;
@@ -155,15 +161,19 @@ export function* simulateTranscripts(
 /** Matrix entries for the proteins, at the stored scale. */
 export function simulateProteins(tissue: Tissue, panel: SimulatedPanel, scale: number, seed: number): Batch {
   const first = panel.geneCount + panel.controlCount;
-  const genes = PROTEINS.slice(0, panel.features.length - first).map(([, gene]) =>
-    panel.features.findIndex(({ name }) => name === gene),
-  );
-  const highest = genes.map((gene) => Math.max(...panel.profiles.map((profile) => profile[gene])));
-  const random = new Random(seed, 13);
-  const cell = new Int32Array(tissue.count * genes.length).map((_, i) => i / genes.length);
-  const value = cell.map((c, i) => {
-    const level = panel.profiles[tissue.type[c]][genes[i % genes.length]] / highest[i % genes.length];
-    return Math.ceil(scale * (4 + 120 * level) * Math.exp(0.35 * random.normal()));
+  const { proteins, regions, raised } = tissue.biology;
+  const levels = proteins.slice(0, panel.features.length - first).map(([name, follows]): ((cell: number) => number) => {
+    if (follows === "programme") return (cell) => Number(tissue.hasProgramme(cell));
+    if (follows === "nothing") return () => 0.3;
+    const gene = panel.features.findIndex((feature) => feature.name === follows);
+    const highest = Math.max(...panel.profiles.map((profile) => profile[gene]));
+    const region = name === raised?.protein ? regions.indexOf(raised.region) : -1;
+    return (cell) => (tissue.region[cell] === region ? 1 : panel.profiles[tissue.type[cell]][gene] / highest);
   });
-  return { cell, feature: cell.map((_, i) => first + (i % genes.length)), value };
+  const random = new Random(seed, 13);
+  const cell = new Int32Array(tissue.count * levels.length).map((_, i) => i / levels.length);
+  const value = cell.map((c, i) =>
+    Math.ceil(scale * (4 + 120 * levels[i % levels.length](c)) * Math.exp(0.35 * random.normal())),
+  );
+  return { cell, feature: cell.map((_, i) => first + (i % levels.length)), value };
 }

@@ -10,7 +10,11 @@ export const simulationOptions = z.strictObject({
     .max(5000)
     .default(120)
     .describe("The mean number of transcripts that a cell makes."),
-  proteins: z.boolean().default(true).describe("Measure ten proteins as well."),
+  tissue: z
+    .enum(["tumour", "immune"])
+    .default("tumour")
+    .describe("The immune tissue has 27 proteins, and the niches that immune-resistance looks for."),
+  proteins: z.boolean().default(true).describe("Measure proteins as well."),
   allFormats: z.boolean().default(false).describe("Also write the CSV, MEX and Zarr twins of every part."),
   seed: z
     .int()

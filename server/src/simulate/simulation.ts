@@ -6,10 +6,12 @@ import { createTable, type Batch } from "../formats/tables/write-parquet";
 import { DEFAULT_PROTEIN_SCALE } from "../formats/tenx/feature-types";
 import { formatCellId } from "../formats/xenium/cell-ids";
 import { MIN_QUALITY } from "../model/dataset";
-import { CELL_TYPES, REGIONS, simulatePanel, type SimulatedPanel } from "./biology";
+import { simulatePanel, type SimulatedPanel } from "./biology";
+import { IMMUNE } from "./immune-biology";
 import { simulateProteins, simulateTranscripts } from "./molecules";
 import type { SimulationOptions } from "./options";
 import { NUCLEUS_SCALE, Tissue } from "./tissue";
+import { TUMOUR } from "./tumour-biology";
 
 /**
  * A finished simulation. What can outgrow memory is in the connection's tables, where `cell` and `feature` are row
@@ -41,8 +43,9 @@ export async function runSimulation(
   report: (fraction: number) => void,
 ): Promise<Simulation> {
   const { seed } = options;
-  const tissue = new Tissue(options.cells, seed);
-  const panel = simulatePanel(options.genes, options.proteins, seed);
+  const biology = options.tissue === "immune" ? IMMUNE : TUMOUR;
+  const tissue = new Tissue(biology, options.cells, seed);
+  const panel = simulatePanel(biology, options.genes, options.proteins, seed);
   // As on the instrument, ids are scattered over 32 bits and ascend with the row.
   const idPrefixes = new Uint32Array(tissue.count).map((_, cell) => mix(cell + mix(seed + 1))).sort();
   const cellIds = Array.from(idPrefixes, (prefix) => formatCellId(prefix, 1));
@@ -75,8 +78,9 @@ export async function runSimulation(
       y_centroid: centroidY,
       cell_area: area,
       nucleus_area: area.map((value) => value * NUCLEUS_SCALE ** 2),
-      cell_type: Array.from(tissue.type, (type) => CELL_TYPES[type].name),
-      region: Array.from(tissue.region, (region) => REGIONS[region]),
+      cell_type: Array.from(tissue.type, (type) => biology.cellTypes[type].name),
+      region: Array.from(tissue.region, (region) => biology.regions[region]),
+      programme: tissue.type.map((_, cell) => Number(tissue.hasProgramme(cell))),
     },
   ]);
   return { options, connection, tissue, panel, idPrefixes, cellIds };

@@ -1,6 +1,7 @@
 /** Lays out the simulated section: its regions, and cells that fill them without overlapping. */
 import { mix, Random } from "../compute/random";
-import { CELL_TYPES, REGIONS, type Region } from "./biology";
+import type { Biology, CellType } from "./biology";
+import { noise } from "./noise";
 
 /** Cells sit on a jittered hexagonal lattice, so that a cell's neighbours are found without an index. */
 const PITCH_UM = 13;
@@ -12,32 +13,9 @@ export const COSINES = Float64Array.from({ length: VERTICES }, (_, v) => Math.co
 export const SINES = Float64Array.from({ length: VERTICES }, (_, v) => Math.sin((2 * Math.PI * v) / VERTICES));
 export const NUCLEUS_SCALE = 0.52;
 
-/** Smooth noise in [0, 1], with features about one unit wide. */
-function noise(x: number, y: number, seed: number): number {
-  const [ix, iy] = [Math.floor(x), Math.floor(y)];
-  const [u, v] = [x - ix, y - iy].map((t) => t * t * (3 - 2 * t));
-  const at = (dx: number, dy: number): number => mix(mix(mix(seed) + ix + dx) + iy + dy) / 2 ** 32;
-  return (at(0, 0) * (1 - u) + at(1, 0) * u) * (1 - v) + (at(0, 1) * (1 - u) + at(1, 1) * u) * v;
-}
-
-/** `x` and `y` are in units of a tumour nest's width. */
-function regionAt(x: number, y: number, seed: number): Region {
-  const field = (layer: number, scale: number): number => {
-    // Turning the axes hides the noise's own grid.
-    const [u, v] = [scale * (0.8 * x + 0.6 * y), scale * (0.8 * y - 0.6 * x)];
-    return 0.75 * noise(u, v, 16 * seed + layer) + 0.25 * noise(2.7 * v, 2.7 * u, 16 * seed + layer + 8);
-  };
-  const tumour = field(0, 1);
-  if (tumour > 0.57) return tumour > 0.64 ? "Tumour core" : "Tumour edge";
-  const lymphoid = field(1, 1.6);
-  if (lymphoid > 0.64) return lymphoid > 0.72 ? "Follicle" : "T-cell zone";
-  if (Math.abs(field(2, 0.9) - 0.5) < 0.022) return "Vessel";
-  return field(3, 2.8) > 0.68 ? "Gland" : "Stroma";
-}
-
-function drawType(region: number, random: Random): number {
-  let left = random.uniform() * CELL_TYPES.reduce((total, { abundance }) => total + abundance[region], 0);
-  return CELL_TYPES.findIndex(({ abundance }) => (left -= abundance[region]) < 0);
+function drawType(cellTypes: CellType[], region: number, random: Random): number {
+  let left = random.uniform() * cellTypes.reduce((total, { abundance }) => total + abundance[region], 0);
+  return cellTypes.findIndex(({ abundance }) => (left -= abundance[region]) < 0);
 }
 
 export class Tissue {
@@ -55,8 +33,9 @@ export class Tissue {
   private readonly cellAtSite: Int32Array;
 
   constructor(
+    readonly biology: Biology,
     readonly count: number,
-    seed: number,
+    private readonly seed: number,
   ) {
     // An oval with a ragged edge fills about two thirds of the lattice.
     this.rows = Math.ceil(Math.sqrt((1.5 * count * PITCH_UM) / (ASPECT * ROW_UM))) + 4;
@@ -72,8 +51,12 @@ export class Tissue {
     for (let cell = 0; cell < count; cell++) this.shapeCell(cell, seed, random);
   }
 
+  hasProgramme(cell: number): boolean {
+    return mix(mix(this.seed + 17) + cell) % 2 === 0;
+  }
+
   private placeCells(seed: number, random: Random): void {
-    const { rows, columns } = this;
+    const { biology, rows, columns } = this;
     const outwardness = new Float64Array(rows * columns).map((_, site) => {
       const [u, v] = [(site % columns) / columns - 0.5, Math.floor(site / columns) / rows - 0.5];
       return Math.hypot(u, v) + 0.09 * noise(5 * u, 5 * v, ~seed) + 0.004 * random.uniform();
@@ -85,15 +68,17 @@ export class Tissue {
       const row = Math.floor(site / columns);
       this.x[cell] = ((site % columns) + 1 + (row % 2) / 2 + JITTER * (random.uniform() - 0.5)) * PITCH_UM;
       this.y[cell] = (row + 1 + JITTER * (random.uniform() - 0.5)) * ROW_UM;
-      this.region[cell] = REGIONS.indexOf(regionAt(this.x[cell] / nestUm, this.y[cell] / nestUm, seed));
-      this.type[cell] = drawType(this.region[cell], random);
+      const [x, y] = [this.x[cell], this.y[cell]];
+      const place = { x: x / nestUm, y: y / nestUm, u: x / this.widthUm, v: y / this.heightUm };
+      this.region[cell] = biology.regions.indexOf(biology.regionAt(place, seed));
+      this.type[cell] = drawType(biology.cellTypes, this.region[cell], random);
       this.cellAtSite[site] = cell++;
     }
   }
 
   /** An ellipse along the local grain of the tissue, cut back to the halfway line to each neighbour. */
   private shapeCell(cell: number, seed: number, random: Random): void {
-    const { radiusUm, elongation } = CELL_TYPES[this.type[cell]];
+    const { radiusUm, elongation } = this.biology.cellTypes[this.type[cell]];
     const size = radiusUm * Math.exp(0.12 * random.normal());
     const grain = 2 * Math.PI * noise(this.x[cell] / 300, this.y[cell] / 300, seed + 99) + 0.3 * random.normal();
     const [cos, sin, stretch] = [Math.cos(grain), Math.sin(grain), Math.sqrt(elongation)];

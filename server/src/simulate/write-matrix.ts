@@ -6,7 +6,7 @@ import { pipeline } from "node:stream/promises";
 import { createGzip, gzipSync } from "node:zlib";
 import { accumulate } from "../compute/shared";
 import { DEFAULT_PROTEIN_SCALE } from "../formats/tenx/feature-types";
-import { hdf5 } from "../formats/tenx/hdf5";
+import { hdf5 } from "../formats/hdf5/library";
 import type { FeatureType } from "../model/features";
 import { queryColumns, type Simulation } from "./simulation";
 

@@ -4,7 +4,6 @@ import { join } from "node:path";
 import { writeCsv } from "../formats/text/write-csv";
 import { MIN_QUALITY } from "../model/dataset";
 import { VERSION } from "../support/assets";
-import { REGIONS } from "./biology";
 import { PLANTED } from "./molecules";
 import type { Simulation } from "./simulation";
 import { REGION_GROUPING } from "./write-zarr";
@@ -14,7 +13,7 @@ const README = `This run is simulated. No tissue was measured, and nothing in it
 truth/cell_types.csv               each cell's type and tissue region
 truth/genes.csv                    the types that each gene marks, and the way in which its level rises across the slide
 truth/transcript_origins.parquet   the cell that made each transcript (empty for background and controls)
-truth/simulation.json              the options and planted rates
+truth/simulation.json              the options, the planted rates, and what each protein follows
 `;
 
 function writeJson(path: string, value: object): Promise<void> {
@@ -64,8 +63,14 @@ export async function writeMetadata(
 
   const clustering = join(folder, "analysis", "clustering", REGION_GROUPING);
   await mkdir(clustering, { recursive: true });
-  const columns = { Barcode: cellIds, Cluster: (cell: number): string => REGIONS[tissue.region[cell]] };
+  const columns = { Barcode: cellIds, Cluster: (cell: number): string => tissue.biology.regions[tissue.region[cell]] };
   await writeCsv(join(clustering, "clusters.csv"), { rowCount: tissue.count, columns });
-  await writeJson(join(folder, "truth", "simulation.json"), { stromaVersion: VERSION, options, planted: PLANTED });
+  await writeJson(join(folder, "truth", "simulation.json"), {
+    stromaVersion: VERSION,
+    options,
+    planted: PLANTED,
+    proteinFollows: Object.fromEntries(tissue.biology.proteins),
+    raised: tissue.biology.raised,
+  });
   await writeFile(join(folder, "SIMULATED.txt"), README);
 }

@@ -70,7 +70,8 @@ export async function writeTables(simulation: Simulation, folder: string): Promi
 async function writeTruth(simulation: Simulation, folder: string): Promise<void> {
   const { connection, panel } = simulation;
   await mkdir(folder);
-  await connection.run("COPY (SELECT cell_id, cell_type, region FROM cells) TO $path (FORMAT csv)", {
+  const programme = simulation.tissue.biology.programmeGenes > 0 ? ", programme" : "";
+  await connection.run(`COPY (SELECT cell_id, cell_type, region${programme} FROM cells) TO $path (FORMAT csv)`, {
     path: join(folder, "cell_types.csv"),
   });
   const origins = `SELECT ${TRANSCRIPT_ID}, ${idOf("origin")} AS cell_id FROM molecules`;

@@ -3,7 +3,6 @@ import { join } from "node:path";
 import { accumulate, groupItems, sequence } from "../compute/shared";
 import { SUMMARY_COLUMNS } from "../formats/xenium/cells";
 import { ZippedZarrWriter } from "../formats/zarr/write-zipped-zarr";
-import { REGIONS } from "./biology";
 import { queryColumns, type Simulation } from "./simulation";
 import { NUCLEUS_SCALE, VERTICES } from "./tissue";
 
@@ -117,10 +116,11 @@ export async function writeTranscriptsZarr(simulation: Simulation, folder: strin
 export const REGION_GROUPING = "simulated_tissue_regions";
 
 export async function writeAnalysisZarr({ tissue }: Simulation, folder: string): Promise<void> {
-  const { starts, members } = groupItems(tissue.region, REGIONS.length);
+  const { regions } = tissue.biology;
+  const { starts, members } = groupItems(tissue.region, regions.length);
   const store = new ZippedZarrWriter(join(folder, "analysis.zarr.zip"));
   store.group("");
-  store.group("cell_groups", { number_groupings: 1, grouping_names: [REGION_GROUPING], group_names: [REGIONS] });
+  store.group("cell_groups", { number_groupings: 1, grouping_names: [REGION_GROUPING], group_names: [regions] });
   store.group("cell_groups/0");
   await store.array("cell_groups/0/indices", new Uint32Array(members));
   await store.array("cell_groups/0/indptr", new Uint32Array(starts));

@@ -3,6 +3,7 @@ import { createReadStream, existsSync, realpathSync, type Stats } from "node:fs"
 import { open, readdir, stat } from "node:fs/promises";
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
 import { pipeline } from "node:stream/promises";
+import { isAddress } from "../protocol/text";
 
 export function statIfPresent(path: string): Promise<Stats | undefined> {
   return stat(path).catch(() => undefined);
@@ -54,6 +55,7 @@ export async function stampOf(path: string): Promise<string> {
 
 /** Resolves links in as much of the path as exists. */
 export function realPath(path: string): string {
+  if (isAddress(path)) return path;
   const absolute = resolve(path);
   if (existsSync(absolute)) return realpathSync.native(absolute);
   return dirname(absolute) === absolute ? absolute : join(realPath(dirname(absolute)), basename(absolute));
@@ -61,6 +63,7 @@ export function realPath(path: string): string {
 
 /** Whether `path` is `folder` or lies below it. */
 export function isInside(path: string, folder: string): boolean {
+  if (isAddress(path) || isAddress(folder)) return false;
   const steps = relative(folder, path);
   return steps !== ".." && !steps.startsWith(`..${sep}`) && !isAbsolute(steps);
 }

@@ -5,7 +5,7 @@ import { readResult } from "../jobs/result-record";
 import { categoryColumn, type Column } from "../model/columns";
 import type { Positions } from "../model/dataset";
 import { sentenceCase } from "../protocol/text";
-import type { Choice } from "../protocol/view";
+import type { Choice, Place } from "../protocol/view";
 import { UserError } from "../support/errors";
 import { featureValues } from "./feature-index";
 import { listFeatures } from "./features";
@@ -14,7 +14,7 @@ import { openResultCells } from "./result-tables";
 import type { ResultEntry } from "./results-index";
 
 /** Without `ids`, the values are already in the order of the run's cells. */
-export type Keyed<T> = T & { title: string; ids?: string[] };
+export type Keyed<T> = T & { title: string; ids?: string[]; places?: Place[] };
 
 const COLUMN_TITLES: Record<string, string> = {
   transcript_counts: "Transcripts per cell",
@@ -80,7 +80,7 @@ async function resultLayer(id: string): Promise<Keyed<{ column: Column }> | unde
     layer.kind === "number"
       ? await cells.column(layer.column)
       : categoryColumn((await cells.table.texts(layer.column)).map(unguardText));
-  return { title: layer.title, ids: await cells.ids(), column };
+  return { title: layer.title, places: layer.places, ids: await cells.ids(), column };
 }
 
 async function featureLayer({ dataset }: OpenRun, id: string): Promise<Keyed<{ column: Column }> | undefined> {

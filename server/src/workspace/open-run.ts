@@ -3,12 +3,15 @@ import { join } from "node:path";
 import { isRunMember } from "../formats/xenium/layout";
 import type { Dataset } from "../model/dataset";
 import { cellMapOf, type CellMap } from "../ops/cell-map";
+import { isAddress } from "../protocol/text";
 import { stampOf } from "../support/files";
 import { lazy, Recent } from "../support/lazy";
 import { indexOutlines, type OutlineIndex } from "./outline-index";
 
 /** Changes when any of a run's data files does. */
 export async function runStamp(path: string): Promise<string> {
+  // A server is not polled. Refreshing asks it again.
+  if (isAddress(path)) return path;
   const names = await readdir(path).catch(() => undefined);
   const members = names?.filter((name) => isRunMember(name) || /\.(gz|csv|parquet|tsv|mtx)$/i.test(name)) ?? [""];
   const stamps = members

@@ -7,10 +7,11 @@ import { readManifest } from "../formats/xenium/metadata";
 import { readResult } from "../jobs/result-record";
 import { PART_NAMES, PART_TITLES, problemsOf, type Dataset, type DatasetParts, type Manifest } from "../model/dataset";
 import { CONTROL_TYPES, countKinds, type ControlType } from "../model/features";
+import { isSlowToOpen } from "../model/part";
 import { sum } from "../compute/statistics";
 import type { Fact, NodeRef, ResultOf } from "../protocol/requests";
-import { formatBytes, formatNumber, formatPercent } from "../protocol/text";
-import { sizeOf } from "../support/files";
+import { formatBytes, formatNumber, formatPercent, isAddress } from "../protocol/text";
+import { sizeOf } from "../support/locations";
 import { listFeatures } from "./features";
 import { geneWarnings } from "./gene-warnings";
 import { loadLayer } from "./layers";
@@ -29,8 +30,10 @@ export async function sizeFacts(dataset: Dataset): Promise<Fact[]> {
   const matrix = await dataset.matrix.get();
   const kinds = countKinds(matrix?.features ?? []);
   const cells = (await dataset.cells.get())?.count ?? matrix?.cellCount;
-  // Counting a CSV's rows would read gigabytes.
-  const transcripts = dataset.transcripts.sources[0]?.isText ? undefined : (await dataset.transcripts.get())?.count;
+  // Counting a CSV's rows, or a server's, would read gigabytes.
+  const transcripts = isSlowToOpen(dataset.transcripts.sources[0])
+    ? undefined
+    : (await dataset.transcripts.get())?.count;
   const counts = {
     Cells: cells,
     Genes: kinds.gene,
@@ -51,6 +54,8 @@ async function runPreview(workspace: Workspace, run: string): Promise<Preview> {
   const title = runNameOf(run);
   if (isTarName(run))
     return { title, facts: await fileFacts([run]), warnings: ["Opening it unpacks a copy into the cache."] };
+  if (isAddress(run))
+    return { title, facts: [["Address", run]], warnings: ["Its files are fetched into the cache as they are needed."] };
   const { dataset } = await workspace.peek(run);
   const facts: Fact[] = [
     ...(await sizeFacts(dataset)),

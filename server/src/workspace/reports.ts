@@ -10,7 +10,7 @@ import { PART_NAMES, PART_TITLES, problemsOf } from "../model/dataset";
 import { matrixTotals } from "../model/matrix";
 import type { Part } from "../model/part";
 import type { Fact, Report } from "../protocol/requests";
-import { counted, formatNumber, sentenceCase } from "../protocol/text";
+import { counted, formatNumber, isAddress, sentenceCase } from "../protocol/text";
 import { statIfPresent } from "../support/files";
 import { resultChoiceId } from "./layers";
 import type { OpenRun } from "./open-run";
@@ -53,12 +53,14 @@ export async function overviewReport(run: OpenRun): Promise<Report> {
     notes: [],
     actions: [
       { label: "Open spatial view", opens: { panel: "viewer", run: dataset.path } },
-      ...ANALYSES.filter(({ needs }) => needs.length === 0 || needs.some((part) => has(dataset[part]))).map(
-        ({ id, title }) => ({
-          label: `${title}…`,
-          opens: { panel: "form" as const, run: dataset.path, analysis: id },
-        }),
-      ),
+      ...ANALYSES.filter(
+        ({ needs, needsProteins }) =>
+          (needs.length === 0 || needs.some((part) => has(dataset[part]))) &&
+          (!needsProteins || highlights.some(([label]) => label === "Proteins")),
+      ).map(({ id, title }) => ({
+        label: `${title}…`,
+        opens: { panel: "form" as const, run: dataset.path, analysis: id },
+      })),
     ],
     figures: figures.map((figure) => labelled(figure, simulated)),
     tables: PART_NAMES.filter((part) => has(dataset[part])).map((part) => ({
@@ -89,7 +91,10 @@ function recordSections(record: ResultRecord, folder: string): Report["sections"
     ["Made", new Date(record.createdAt).toLocaleString("en-GB", { dateStyle: "long", timeStyle: "long" })],
     ["Stroma", record.stromaVersion],
     ["Time", `${formatNumber(record.timings.total ?? NaN)} s on ${counted(record.threads, "core")}`],
-    ...record.input.fingerprints.map(({ file, sha256 }): Fact => [file, `SHA-256 ${sha256}`]),
+    ...record.input.fingerprints.map(({ file, sha256, version }): Fact => [
+      file,
+      sha256 ? `SHA-256 ${sha256}` : `Read in part; version ${version}`,
+    ]),
   ];
   return [
     { title: "Parameters", facts: [...parameters, ["Seed", String(record.seed)]] },
@@ -103,7 +108,20 @@ export async function resultReport(folder: string, run: string): Promise<Report>
   const { analysis, parameters, seed, layers, embeddings, input } = record;
   run ||= input.path;
   const actions: Report["actions"] = [];
-  if (await statIfPresent(run)) {
+  const places: Report["places"] = [];
+  if (isAddress(run) || (await statIfPresent(run))) {
+    for (const { id, title, places: listed = [] } of layers) {
+      const viewer = { panel: "viewer", run, layer: resultChoiceId(folder, id) } as const;
+      if (listed.length > 0)
+        places.push({
+          title,
+          links: listed.map(({ title, description, box }) => ({
+            label: title,
+            description,
+            opens: { ...viewer, box },
+          })),
+        });
+    }
     const [layer, embedding] = [layers, embeddings].map(([first]) => first && resultChoiceId(folder, first.id));
     if (layer) actions.push({ label: "Show on the tissue", opens: { panel: "viewer", run, layer, embedding } });
     const form = { panel: "form", run, analysis, seed } as const;
@@ -131,6 +149,7 @@ export async function resultReport(folder: string, run: string): Promise<Report>
     warnings: record.warnings,
     notes: [...(record.choices ? [record.choices.join(" ")] : []), ...record.notes],
     actions,
+    ...(places.length > 0 && { places }),
     figures: await readFigures(folder, record),
     tables: record.tables.map(({ id, title, description }) => ({
       title,

@@ -1,4 +1,5 @@
 /** Any part or result table as pages of rows, sorted on disk. */
+import { randomUUID } from "node:crypto";
 import { copyFile } from "node:fs/promises";
 import { identifier } from "../formats/tables/duckdb";
 import { Table } from "../formats/tables/table";
@@ -11,6 +12,7 @@ import type { Part } from "../model/part";
 import type { TablePage, TableRef, TableSort } from "../protocol/requests";
 import { cachedFile } from "../support/cache";
 import { UserError } from "../support/errors";
+import { stampOf } from "../support/locations";
 import { saveFile } from "./export";
 import { geneWarnings, warningsForResult } from "./gene-warnings";
 import { runStamp } from "./open-run";
@@ -51,8 +53,14 @@ function pairBatch(pairs: [string, string | number][]): Batch {
 function partParquet(dataset: Dataset, name: string): Promise<string> {
   const stored = (part: Part<Tabular>): Promise<string> => part.required((value) => value.parquetPath());
   const derived = async <T>(part: Part<T>, toBatch: (value: T) => Promise<Batch> | Batch): Promise<string> =>
-    cachedFile("part", [await runStamp(dataset.path), name], async (path) =>
-      writeParquet(path, [await part.required(toBatch)]),
+    cachedFile(
+      "part",
+      [
+        await Promise.all(part.sources.map(({ path }) => stampOf(path).catch(() => randomUUID()))),
+        await runStamp(dataset.path),
+        name,
+      ],
+      async (path) => writeParquet(path, [await part.required(toBatch)]),
     );
   const makers: Record<keyof DatasetParts, () => Promise<string>> = {
     cells: () => stored(dataset.cells),

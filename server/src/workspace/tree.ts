@@ -5,10 +5,11 @@ import { runNameOf } from "../formats/open-dataset";
 import { readResult } from "../jobs/result-record";
 import { PART_NAMES, PART_TITLES, problemsOf, type Dataset, type DatasetParts } from "../model/dataset";
 import { CONTROL_TYPES, type ControlType } from "../model/features";
-import type { Part } from "../model/part";
+import { isSlowToOpen, type Part } from "../model/part";
 import type { NodeRef, TreeNode } from "../protocol/requests";
-import { counted, formatNumber, naturalOrder } from "../protocol/text";
+import { counted, formatNumber, isAddress, naturalOrder } from "../protocol/text";
 import { UserError } from "../support/errors";
+import { nameOf } from "../support/remote/address";
 import { MAX_FOLDERS } from "./discovery";
 import { listFeatures } from "./features";
 import { geneWarnings } from "./gene-warnings";
@@ -38,14 +39,15 @@ async function runNodes(workspace: Workspace): Promise<TreeNode[]> {
   const names = workspace.runs.map(runNameOf);
   const nodes = await Promise.all(
     workspace.runs.map(async (run, i): Promise<TreeNode> => {
-      const manifest = await manifestOf(run);
+      const manifest = isAddress(run) ? undefined : await manifestOf(run);
       const remarks = [
+        isAddress(run) ? `at ${new URL(run).host}` : undefined,
         names[i - 1] === names[i] || names[i + 1] === names[i] ? `in ${basename(dirname(run))}` : undefined,
         manifest?.simulated ? "simulated" : undefined,
         manifest?.cellCount === undefined ? undefined : counted(manifest.cellCount, "cell"),
       ];
       const description = remarks.filter((remark) => remark !== undefined).join(" · ");
-      const icon = isTarName(run) ? "file-zip" : "symbol-structure";
+      const icon = isAddress(run) ? "cloud" : isTarName(run) ? "file-zip" : "symbol-structure";
       return { ref: { kind: "run", run }, label: names[i], description, icon, hasChildren: true };
     }),
   );
@@ -105,9 +107,9 @@ async function partNodes(dataset: Dataset, run: string): Promise<TreeNode[]> {
   const nodes: TreeNode[] = [];
   for (const name of PART_NAMES) {
     const part: Part<unknown> = dataset[name];
-    // Opening a binary file reads only its index. Large text files wait until they are needed.
+    // Opening a binary file reads only its index. Large text files, and downloads, wait until they are needed.
     const opened = await Promise.all(
-      part.sources.map(async (source) => source.isText || (await part.withCopy(source, () => true))),
+      part.sources.map(async (source) => isSlowToOpen(source) || (await part.withCopy(source, () => true))),
     );
     const file = part.sources.find((source, i) => opened[i] && !part.problems.some(({ path }) => path === source.path));
     if (!file) continue;
@@ -116,7 +118,7 @@ async function partNodes(dataset: Dataset, run: string): Promise<TreeNode[]> {
     nodes.push({
       ref: { kind: "part", run, part: name },
       label,
-      description: basename(file.path),
+      description: nameOf(file.path),
       icon: PART_ICONS[name],
       hasChildren: false,
       opens,
@@ -134,7 +136,7 @@ async function partNodes(dataset: Dataset, run: string): Promise<TreeNode[]> {
   return [
     ...nodes,
     ...problemsOf(dataset).map(({ path, reason, message }) => ({
-      ...problemNode(run, basename(path), message),
+      ...problemNode(run, nameOf(path), message),
       description: reason,
     })),
   ];

@@ -1,6 +1,7 @@
 /** The spatial view's queries. */
 import { countMatched, matchIds, takeColumn, takeNumbers } from "../model/columns";
 import { problemsOf } from "../model/dataset";
+import { isSlowToOpen } from "../model/part";
 import { unmatchedIdsMessage } from "../ops/inspect";
 import { extentOf, type Box } from "../protocol/geometry";
 import type { Fact, ParamsOf, ResultOf } from "../protocol/requests";
@@ -43,9 +44,9 @@ export async function viewChoices(
   const [choices, features, cells, nuclei, transcripts] = await Promise.all([
     listChoices(run, results),
     listFeatures(dataset),
-    // Opening a large CSV converts it, which can wait until it is needed.
+    // Converting a large CSV, or a download, can wait until it is needed.
     ...[dataset.cellOutlines, dataset.nucleusOutlines, dataset.transcripts].map(
-      async (part) => part.sources[0]?.isText || (await part.get()) !== undefined,
+      async (part) => isSlowToOpen(part.sources[0]) || (await part.get()) !== undefined,
     ),
   ]);
   return {
@@ -65,7 +66,7 @@ export async function viewChoices(
 }
 
 export async function viewLayer(run: OpenRun, id: string): Promise<Layer> {
-  const { title, ids, column: stored } = await loadLayer(run, id);
+  const { title, ids, places, column: stored } = await loadLayer(run, id);
   let column = stored;
   let warning: string | undefined;
   if (ids) {
@@ -75,7 +76,7 @@ export async function viewLayer(run: OpenRun, id: string): Promise<Layer> {
     if (countMatched(rows) < ids.length) warning = unmatchedIdsMessage(title, ids, "the run's cells", runIds);
   }
   if (column.kind === "number")
-    return { title, warning, block: await writeBlock({ values: new Float32Array(column.values) }) };
+    return { title, warning, places, block: await writeBlock({ values: new Float32Array(column.values) }) };
   const { categories, codes } = column;
   if (categories.length > MAX_CATEGORIES) {
     throw new UserError(
@@ -85,6 +86,7 @@ export async function viewLayer(run: OpenRun, id: string): Promise<Layer> {
   return {
     title,
     warning,
+    places,
     categories,
     block: await writeBlock({ values: new Float32Array(codes).map((code) => (code < 0 ? NaN : code)) }),
   };

@@ -3,9 +3,12 @@ import { isAbsolute, join } from "node:path";
 import { openDataset, runNameOf, runPathOf } from "../formats/open-dataset";
 import { enclosingRun, isWritable } from "../jobs/output-folder";
 import type { DidChange, ServerOptions } from "../protocol/requests";
-import { naturalOrder } from "../protocol/text";
+import { isAddress, naturalOrder } from "../protocol/text";
+import { distinct } from "../support/collections";
+import { UserError } from "../support/errors";
 import { isInside, realPath } from "../support/files";
 import { Recent } from "../support/lazy";
+import { forgetRemoteFiles } from "../support/remote/remote-file";
 import { discover } from "./discovery";
 import { OpenRun, runStamp } from "./open-run";
 import { indexResults, RESULTS_FOLDER, type ResultEntry } from "./results-index";
@@ -47,6 +50,23 @@ export class Workspace {
     return this.rescan();
   }
 
+  /** Replaces the runs at addresses. A new one must open, so that a mistyped one is refused at once. */
+  async setAddresses(addresses: string[]): Promise<string[]> {
+    const runs: string[] = [];
+    for (const address of addresses) {
+      if (!isAddress(address))
+        throw new UserError(`${address} is not an address. It must start with https:// or http://.`);
+      if (this.options.addresses?.includes(address)) runs.push(address);
+      else {
+        forgetRemoteFiles();
+        runs.push((await openDataset(address)).path);
+      }
+    }
+    this.options.addresses = distinct(runs);
+    await this.rescan();
+    return this.options.addresses;
+  }
+
   /** `forget` also drops all that has been read, so that files found broken are tried again. */
   rescan(forget = false): Promise<void> {
     const scan = (): Promise<void> => this.scan(forget);
@@ -70,13 +90,16 @@ export class Workspace {
 
   private async scan(forget: boolean): Promise<void> {
     const startedAt = Date.now();
+    if (forget) forgetRemoteFiles();
     const state = (): string => JSON.stringify([this.runs, this.entryCount, this.results.map(({ stamp }) => stamp)]);
     const before = state();
     const elsewhere = [this.homeResults(), ...this.roots.map((root) => this.resultsUnder(root))];
     const [found, outside] = await Promise.all([discover(this.roots), discover(elsewhere)]);
     this.truncated = found.truncated;
     this.entryCount = found.entryCount;
-    this.runs = found.runs.sort((a, b) => naturalOrder(runNameOf(a), runNameOf(b)) || naturalOrder(a, b));
+    this.runs = [...found.runs, ...(this.options.addresses ?? [])].sort(
+      (a, b) => naturalOrder(runNameOf(a), runNameOf(b)) || naturalOrder(a, b),
+    );
     this.realRuns = new Map(this.runs.map((run) => [realPath(run), run]));
     this.results = await indexResults([...new Set([...found.results, ...outside.results])], this.results);
 
@@ -143,7 +166,7 @@ export class Workspace {
 
   /** In the run's workspace folder, unless that is itself a run or is read-only; then in the user's home. */
   async resultsRoot(run: string): Promise<string> {
-    const root = this.roots.find((candidate) => isInside(run, candidate));
+    const root = isAddress(run) ? this.roots.at(0) : this.roots.find((candidate) => isInside(run, candidate));
     const folder = root && this.resultsUnder(root);
     return folder && !enclosingRun(folder, [run]) && (await isWritable(folder)) ? folder : this.homeResults();
   }

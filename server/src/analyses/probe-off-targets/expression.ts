@@ -1,7 +1,8 @@
 /** Whether an off-target gene is expressed enough, in a single-cell reference, to show in its target's map. */
+import { dirname } from "node:path";
 import { openH5ad, type Counts } from "../../formats/anndata/h5ad";
 import { withoutVersion } from "../../formats/sequences/annotation";
-import { openH5Matrix } from "../../formats/tenx/matrix-h5";
+import { openH5Matrix } from "../../formats/tenx/matrix-tree";
 import { openMexFolder } from "../../formats/tenx/matrix-mex";
 import type { Expression, GenePair } from "../../protocol/probes";
 import { formatNumber, formatPercent } from "../../protocol/text";
@@ -20,8 +21,8 @@ async function openCounts(path: string, labelColumn?: string): Promise<Counts> {
       "a 10x matrix has no columns of labels",
       "Leave out --label-column, or use an .h5ad file.",
     );
-  const folder = (await statIfPresent(path))?.isDirectory() ? path : /matrix\.mtx(\.gz)?$/i.test(path) && `${path}/..`;
-  const matrix = await (folder ? openMexFolder(folder, path) : openH5Matrix(path));
+  const folder = (await statIfPresent(path))?.isDirectory() ? path : /matrix\.mtx(\.gz)?$/i.test(path) && dirname(path);
+  const matrix = await (folder ? openMexFolder(folder) : openH5Matrix(path));
   if (!matrix)
     throw new FileError(path, "it holds no count matrix", "Choose an .h5ad file, or a 10x H5 file or MEX folder.");
   return matrix;

@@ -1,21 +1,17 @@
-import * as z from "zod";
 import { median, sum } from "../../compute/statistics";
 import { countKinds } from "../../model/features";
 import { geometryOf, type CellGeometry } from "../../ops/cell-map";
 import type { Fact } from "../../protocol/requests";
-import { formatNumber, formatPercent } from "../../protocol/text";
+import { counted, formatNumber, formatPercent } from "../../protocol/text";
 import type { Analysis, AnalysisOutput, OutputLayer, OutputTable } from "../analysis";
 import { cellHistograms, cellMaps, placementWarnings } from "../cell-figures";
+import { scaleWarnings } from "../rna-protein/signals";
 import { controlRates, type ControlRate } from "./controls";
 import { featureFigure, featureTables } from "./features";
 import { measureCounts, transcriptShares, type Counts, type TranscriptShares } from "./measure";
-
-const parameters = z.strictObject({
-  minCounts: z.int().min(0).default(10).meta({
-    title: "Low-count threshold",
-    description: "Cells with fewer gene transcripts than this are flagged. Nothing is removed.",
-  }),
-});
+import { qcParameters } from "./parameters";
+import { validate } from "./validation";
+import { validationReport } from "./validation-report";
 
 /** The levels above which the report warns. They are rules of thumb, not the vendor's limits. */
 const WARN_ABOVE = { lowCountShare: 0.25, probeRate: 0.05 };
@@ -96,21 +92,26 @@ function summarize(
   };
 }
 
-export const qc: Analysis<typeof parameters> = {
+export const qc: Analysis<typeof qcParameters> = {
   id: "qc",
   title: "Check quality",
-  description: "Transcripts, genes and area per cell, the rates of the controls, and maps of each on the tissue.",
+  description:
+    "Transcripts, genes and area per cell, the rates of the controls, maps of each on the tissue, and a check of the files against each other.",
   needs: ["matrix", "cells"],
-  parameters,
-  async run({ minCounts }, context) {
-    const { dataset } = context;
-    const measured = await context.stage({ id: "counts", title: "Counting", share: 0.4 }, () => measureCounts(dataset));
+  parameters: qcParameters,
+  async run(parameters, context) {
+    const [{ dataset }, { minCounts }] = [context, parameters];
+    const measured = await context.stage({ id: "counts", title: "Counting", share: 0.2 }, () => measureCounts(dataset));
     const geometry = await context.stage({ id: "cells", title: "Reading cells", share: 0.1 }, () =>
       geometryOf(dataset, measured.ids),
     );
-    const shares = await context.stage({ id: "transcripts", title: "Reading transcripts", share: 0.25 }, () =>
+    const shares = await context.stage({ id: "transcripts", title: "Reading transcripts", share: 0.15 }, () =>
       dataset.transcripts.optional(async (transcripts) => transcriptShares(await transcripts.tally())),
     );
+    const validation = await context.stage({ id: "validation", title: "Comparing the files", share: 0.3 }, () =>
+      validate(dataset, measured, geometry, parameters),
+    );
+    const scale = (await dataset.matrix.optional(scaleWarnings)) ?? [];
     return context.stage({ id: "figures", title: "Drawing figures", share: 0.15 }, () => {
       const { ids, counts, genes, controls, matrix } = measured;
       const rates = matrix ? controlRates(matrix.features, matrix.featureSums, ids.length) : [];
@@ -120,13 +121,24 @@ export const qc: Analysis<typeof parameters> = {
           ? [{ id, title, kind: id === "flag" ? "category" : "number", table: cells.id, column: id }]
           : [],
       );
+      const { summary, highlights, warnings } = summarize(measured, geometry, rates, shares, minCounts);
+      const [{ issues, expected }, report] = [validation, validationReport(validation)];
+      const { allowMismatch = Object.values(expected).every((count) => count === null) } = parameters;
       return {
-        ...summarize(measured, geometry, rates, shares, minCounts),
+        summary: { ...summary, validationIssues: issues.length },
+        highlights,
+        verdict:
+          issues.length === 0
+            ? "The run's files are whole and agree with each other."
+            : `Validation found ${counted(issues.length, "issue")}. ${issues.join(" ")}`,
+        hasFailed: issues.length > 0 && !allowMismatch,
+        warnings: [...warnings, ...scale],
+        files: report.files,
         notes:
           rates.length > 0
             ? ["A control rate is a control's mean count over a gene's mean count, both inside cells."]
             : [],
-        tables: [cells, ...(matrix ? featureTables(matrix, ids.length, rates) : [])],
+        tables: [cells, ...(matrix ? featureTables(matrix, ids.length, rates) : []), ...report.tables],
         figures: [
           ...cellHistograms({ counts, genes, area: geometry.area, nucleus_area: geometry.nucleusArea }),
           ...(matrix ? [featureFigure(matrix)] : []),

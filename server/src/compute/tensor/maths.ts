@@ -86,6 +86,16 @@ export function elu(x: Tensor): Tensor {
   return differentiable(add(relu(x), subtract(slope, 1)), [x, (g) => multiply(g, slope)]);
 }
 
+/** Of two classes, from the log-odds `x` and labels from 0 to 1. */
+export function crossEntropy(x: Tensor, labels: Tensor): Tensor {
+  const tail = operation("Log", [add(operation("Exp", [multiply(abs(x), -1)], x.shape), 1)], x.shape);
+  return differentiable(
+    subtract(add(relu(x), tail), multiply(x, labels)),
+    [x, (g) => multiply(g, subtract(sigmoid(x), labels))],
+    [labels, (g) => multiply(g, multiply(x, -1))],
+  );
+}
+
 export function mean(x: Tensor, axes: number[]): Tensor {
   const count = fixedSize(axes.map((axis) => fixedLength(x, axis)));
   return differentiable(reduction("ReduceMean", x, axes), [x, (g) => spreadLike(divide(g, count), x)]);

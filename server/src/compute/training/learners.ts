@@ -54,6 +54,12 @@ export class FusedLearner implements Learner {
     for (const value of [weights, first, second]) if (!ArrayBuffer.isView(value)) value.dispose();
   }
 
+  /** Starts again from other weights, with the graphs that are loaded. */
+  restart(state: OptimiserState): void {
+    this.letGo();
+    this.state = state;
+  }
+
   async step(batch: Batch, step: number, rate: number): Promise<Float32Array> {
     const feeds = { ...this.graph.feeds(batch), ...adamwFeeds(step, rate, this.options), ...this.state };
     const next = await this.program.run(feeds);

@@ -5,7 +5,7 @@ import type { Feature } from "../../model/features";
 import type { Entries } from "../../model/matrix";
 import { FileError, reading } from "../../support/errors";
 import { BLOCK_ENTRIES, checkOffsets, checkShape, expandOffsets } from "../tenx/entries";
-import { findDataset, readNumbers, readTexts, withHdf5 } from "../tenx/hdf5";
+import { findDataset, readNumbers, readTexts, withHdf5 } from "../hdf5/library";
 
 /** Likeliest to hold raw counts first. */
 const PLACES = [

@@ -1,13 +1,14 @@
 import { stat, statfs } from "node:fs/promises";
 import { cacheRoot } from "../../support/cache";
 import { FileError, UserError } from "../../support/errors";
+import { localCopy } from "../../support/remote/remote-file";
 
 const MAX_EXPANSION = 200;
 const ALWAYS_ALLOWED_BYTES = 1e9;
 
 /** A function to call with each size about to be unpacked from `archive`; it throws once a limit is passed. */
 export async function unpackingGuard(archive: string): Promise<(bytes: number) => void> {
-  const limit = Math.max(ALWAYS_ALLOWED_BYTES, MAX_EXPANSION * (await stat(archive)).size);
+  const limit = Math.max(ALWAYS_ALLOWED_BYTES, MAX_EXPANSION * (await stat(await localCopy(archive))).size);
   const { bavail, bsize } = await statfs(cacheRoot());
   let total = 0;
   return (bytes) => {

@@ -5,7 +5,9 @@ import { constants, gunzipSync } from "node:zlib";
 import { Parser, type ReadEntry } from "tar";
 import { cachedFolder } from "../../support/cache";
 import { FileError, reading } from "../../support/errors";
-import { isInside, readStart, stampOf } from "../../support/files";
+import { isInside, readStart } from "../../support/files";
+import { stampOf } from "../../support/locations";
+import { nameOf } from "../../support/remote/address";
 import { openBytes } from "../text/decode";
 import { unpackingGuard } from "./limits";
 
@@ -14,7 +16,7 @@ const MAX_MEMBERS = 100_000;
 const NOT_NEEDED = /\.tiff?$|(^|\/)(aux_outputs|\._|__MACOSX)/i;
 
 export function isTarName(path: string): boolean {
-  return /\.(tar\.gz|tgz|tar)$/i.test(path);
+  return /\.(tar\.gz|tgz|tar)$/i.test(nameOf(path));
 }
 
 /** Unpacks the archive's ordinary files into the cache, once, and returns that folder. */

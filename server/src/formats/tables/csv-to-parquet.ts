@@ -3,7 +3,8 @@ import { closeSync, openSync, writeFileSync } from "node:fs";
 import { finished } from "node:stream/promises";
 import { cachedFile, cacheRoot } from "../../support/cache";
 import { FileError, reading } from "../../support/errors";
-import { stampOf } from "../../support/files";
+import { stampOf } from "../../support/locations";
+import { localCopy } from "../../support/remote/remote-file";
 import { withScratchFolder } from "../../support/staging";
 import { isGzipped, openBytes } from "../text/decode";
 import { canonicalName, eachRow, findHeader, MISSING_WORDS, needsColumns, type Header } from "../text/delimited";
@@ -14,6 +15,8 @@ import { identifier, literalPath, queryRows } from "./duckdb";
 /** Columns by canonical name. One that is neither text nor numeric is numeric if all its values are. */
 export interface TableSchema {
   required: string[];
+  /** One of these sets is required too. Messages name the first. */
+  oneOf?: string[][];
   text: string[];
   numeric: string[];
   /** A column that names what each row is about. A row of units leaves it empty, and a row of totals says so in it. */
@@ -25,7 +28,7 @@ const NOT_A_KEY = "^((grand )?(totals?|sum):?)?$";
 export async function csvAsParquet(path: string, schema: TableSchema): Promise<string> {
   const stamp = await reading(path, "a text table", () => stampOf(path));
   return cachedFile("table", [stamp, schema], async (target) => {
-    const header = await findHeader(path, needsColumns(schema.required));
+    const header = await findHeader(path, needsColumns(schema.required, schema.oneOf));
     if (await convertIfClean(path, header, schema, target)) return;
     await withScratchFolder(cacheRoot(), async (folder) => {
       const clean = `${folder}/clean.csv`;
@@ -56,7 +59,7 @@ async function convert(
   const from = `read_csv($path, auto_detect = false, header = false, skip = ${skip}, delim = ',', quote = '"', escape = '"',
     hive_partitioning = false, compression = '${(await isGzipped(path)) ? "gzip" : "none"}',
     columns = {${names.map((_, i) => `c${i}: 'VARCHAR'`).join(", ")}})`;
-  const parameters = { path: literalPath(path) };
+  const parameters = { path: literalPath(await localCopy(path)) };
   // DuckDB would turn a long IN list into a join, and a join loses the order of the rows.
   const isAbsent = (i: number): string => `list_contains(['${MISSING_WORDS.join("', '")}'], coalesce(c${i}, ''))`;
   const canonical = names.map(canonicalName);

@@ -1,5 +1,6 @@
 import type { DuckDBDataChunk, JS } from "@duckdb/node-api";
 import { FileError, reading } from "../../support/errors";
+import { nameOf } from "../../support/remote/address";
 import { unzippedCopy } from "../archive/gzip";
 import { canonicalName } from "../text/delimited";
 import { csvAsParquet, type TableSchema } from "./csv-to-parquet";
@@ -27,9 +28,11 @@ export class Table {
 
   /** Opens Parquet or delimited text. */
   static async open(path: string, schema: TableSchema): Promise<Table> {
-    const isParquet = /\.parquet(\.gz)?$/i.test(path);
+    const isParquet = /\.parquet(\.gz)?$/i.test(nameOf(path));
     const table = await Table.fromParquet(await (isParquet ? unzippedCopy(path) : csvAsParquet(path, schema)), path);
-    const missing = schema.required.filter((name) => !table.has(name));
+    const { required, oneOf = [[]] } = schema;
+    const more = oneOf.find((names) => names.every((name) => table.has(name))) ?? oneOf[0];
+    const missing = [...required, ...more].filter((name) => !table.has(name));
     if (missing.length === 0) return table;
     const found = table.columns.map(({ name }) => name).join(", ");
     throw new FileError(

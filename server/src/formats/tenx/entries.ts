@@ -1,7 +1,7 @@
 /** Checks and conversions that the matrix formats share. */
 import { lowerBound } from "../../compute/sparse";
 import type { Feature } from "../../model/features";
-import { MAX_FEATURES, type Entries } from "../../model/matrix";
+import { MAX_FEATURES, type Entries, type ProteinScale } from "../../model/matrix";
 import { formatNumber } from "../../protocol/text";
 import { FileError } from "../../support/errors";
 import { checkCellCount } from "../tables/cell-columns";
@@ -36,9 +36,9 @@ export function blockFinisher(
   path: string,
   features: Feature[],
   cellCount: number,
-  proteinScale: number,
+  proteinScale?: ProteinScale,
 ): (block: Entries) => Entries {
-  const divisors = Float64Array.from(features, ({ type }) => (type === "protein" ? proteinScale : 1));
+  const divisors = Float64Array.from(features, ({ type }) => (type === "protein" ? (proteinScale?.factor ?? 1) : 1));
   return (block) => {
     const { cells, features: rows, values } = block;
     for (let i = 0; i < values.length; i++) {

@@ -1,4 +1,5 @@
 import type { Feature, FeatureType } from "../../model/features";
+import type { ProteinScale } from "../../model/matrix";
 import { canonicalName } from "../text/delimited";
 
 /** HDF5 and MEX spell types in words, Zarr and the transcript table in snake case; all compare in canonical form. */
@@ -30,8 +31,25 @@ const BY_PREFIX: [RegExp, FeatureType][] = [
 /** The scale at which the instrument stores protein intensities, for formats that do not record it. */
 export const DEFAULT_PROTEIN_SCALE = 10;
 
+/** The factor that another file of the run states. */
+export type ScaleSource = () => Promise<number | undefined>;
+
+/** Undefined without proteins. */
+export async function proteinScaleFor(
+  features: Feature[],
+  own?: number,
+  other?: ScaleSource,
+): Promise<ProteinScale | undefined> {
+  if (!features.some(({ type }) => type === "protein")) return undefined;
+  const stated = own ?? (await other?.());
+  return { factor: stated ?? DEFAULT_PROTEIN_SCALE, isAssumed: stated === undefined };
+}
+
 export function knownFeatureType(stored: string): FeatureType | undefined {
-  return BY_STORED_TYPE.get(canonicalName(stored));
+  return (
+    BY_STORED_TYPE.get(canonicalName(stored)) ??
+    (/^(?!aggregate).*protein/i.test(stored) && !/control/i.test(stored) ? "protein" : undefined)
+  );
 }
 
 /** The stored type decides. The name's prefix is consulted only when there is none. */

@@ -1,16 +1,17 @@
 /** 10x's Matrix Market folder: matrix.mtx, features.tsv and barcodes.tsv, each optionally gzipped. */
-import { basename } from "node:path";
 import type { Feature } from "../../model/features";
 import type { Entries, Matrix } from "../../model/matrix";
 import { counted } from "../../protocol/text";
 import { FileError, reading } from "../../support/errors";
-import { filesBelow, stampOf } from "../../support/files";
+import { filesBelow } from "../../support/files";
 import { lazy } from "../../support/lazy";
+import { stampOf } from "../../support/locations";
+import { nameOf } from "../../support/remote/address";
 import { checkedIds } from "../tables/cell-columns";
 import { readText, textPieces } from "../text/decode";
 import { canonicalName, splitLine } from "../text/delimited";
 import { BLOCK_ENTRIES, blockFinisher, checkShape } from "./entries";
-import { DEFAULT_PROTEIN_SCALE, knownFeatureType, toFeature } from "./feature-types";
+import { knownFeatureType, proteinScaleFor, toFeature, type ScaleSource } from "./feature-types";
 
 const MAX_LINE_CHARACTERS = 1_000_000;
 const HEADER_WORDS = ["barcode", "barcodes", "cell_id", "id", "gene_id", "feature_id", "x", "v1"];
@@ -88,12 +89,19 @@ async function eachTriple(path: string, visit: (a: number, b: number, c: number)
 }
 
 /** `paths` are the files among which to look; `shownPath` is their folder or archive. */
-export async function openMexMatrix(shownPath: string, paths: string[]): Promise<Matrix> {
+export async function openMexMatrix(shownPath: string, paths: string[], otherScale?: ScaleSource): Promise<Matrix> {
   const [matrixPath, featuresPath, barcodesPath] = ["matrix.mtx", "features.tsv", "barcodes.tsv"].map((name) => {
     const names = name === "features.tsv" ? [name, "genes.tsv"] : [name];
-    const found = paths.find((path) => names.includes(basename(path).toLowerCase().replace(/\.gz$/, "")));
-    if (!found) throw new FileError(shownPath, `it lacks ${name}.gz`);
-    return found;
+    const plain = (path: string): string => nameOf(path).toLowerCase().replace(/\.gz$/, "");
+    const exact = paths.find((path) => names.includes(plain(path)));
+    const prefixed = paths.filter((path) => names.some((ending) => plain(path).endsWith(ending)));
+    if (exact ?? prefixed.length === 1) return exact ?? prefixed[0];
+    if (prefixed.length === 0) throw new FileError(shownPath, `it lacks ${name}.gz`);
+    throw new FileError(
+      shownPath,
+      `it holds several files like ${name}: ${prefixed.slice(0, 5).map(nameOf).join(", ")}`,
+      "Move each matrix's three files into a folder of their own.",
+    );
   });
   let size: number[] = [];
   await eachTriple(matrixPath, (...first) => {
@@ -101,10 +109,17 @@ export async function openMexMatrix(shownPath: string, paths: string[]): Promise
     return false;
   });
   if (size.length === 0) throw new FileError(matrixPath, "it is empty");
-  const [featureCount, cellCount, entryCount] = size;
+  const fits = (count: number): Promise<boolean> =>
+    readList(featuresPath, count, "feature").then(
+      () => true,
+      () => false,
+    );
+  const isTransposed = !(await fits(size[0])) && (await fits(size[1]));
+  const [featureCount, cellCount, entryCount] = isTransposed ? [size[1], size[0], size[2]] : size;
   checkShape(matrixPath, cellCount, featureCount);
   const features = await readFeatures(featuresPath, featureCount);
-  const finish = blockFinisher(matrixPath, features, cellCount, DEFAULT_PROTEIN_SCALE);
+  const proteinScale = await proteinScaleFor(features, undefined, otherScale);
+  const finish = blockFinisher(matrixPath, features, cellCount, proteinScale);
 
   async function scan(visit: (entries: Entries) => void): Promise<void> {
     const [cells, rows] = [new Int32Array(BLOCK_ENTRIES), new Int32Array(BLOCK_ENTRIES)];
@@ -116,10 +131,10 @@ export async function openMexMatrix(shownPath: string, paths: string[]): Promise
       );
       held = 0;
     };
-    await eachTriple(matrixPath, (feature, cell, value) => {
+    await eachTriple(matrixPath, (row, column, value) => {
       if (++seen === 0) return true;
-      rows[held] = Math.min(feature - 1, featureCount);
-      cells[held] = Math.min(cell - 1, cellCount);
+      rows[held] = Math.min((isTransposed ? column : row) - 1, featureCount);
+      cells[held] = Math.min((isTransposed ? row : column) - 1, cellCount);
       values[held] = value;
       if (seen <= entryCount && ++held === BLOCK_ENTRIES) flush();
       return seen <= entryCount;
@@ -132,8 +147,9 @@ export async function openMexMatrix(shownPath: string, paths: string[]): Promise
   }
 
   return {
-    stamp: (await Promise.all([matrixPath, featuresPath, barcodesPath].map(stampOf))).join(),
+    stamp: [await Promise.all([matrixPath, featuresPath, barcodesPath].map(stampOf)), proteinScale?.factor].join(),
     features,
+    proteinScale,
     cellCount,
     entryCount,
     orderedByCell: false,
@@ -147,6 +163,6 @@ export async function openMexMatrix(shownPath: string, paths: string[]): Promise
   };
 }
 
-export async function openMexFolder(folder: string, shownPath = folder): Promise<Matrix> {
-  return openMexMatrix(shownPath, await reading(shownPath, "a folder", () => filesBelow(folder)));
+export async function openMexFolder(folder: string): Promise<Matrix> {
+  return openMexMatrix(folder, await reading(folder, "a folder", () => filesBelow(folder)));
 }

@@ -6,6 +6,7 @@ import { createGunzip } from "node:zlib";
 import { formatBytes } from "../../protocol/text";
 import { errorCode, FileError, reading } from "../../support/errors";
 import { readStart } from "../../support/files";
+import { localCopy } from "../../support/remote/remote-file";
 
 const MAX_WHOLE_TEXT_BYTES = 256e6;
 const SMALL_FILE_BYTES = 1 << 16;
@@ -13,12 +14,13 @@ const RESAVE = 'Save it as UTF-8 (in Excel, "CSV UTF-8").';
 
 /** Decided by content: files named .gz are sometimes plain, and the reverse. */
 export async function isGzipped(path: string): Promise<boolean> {
-  const [first, second] = await readStart(path, 2);
+  const [first, second] = await readStart(await localCopy(path), 2);
   return first === 0x1f && second === 0x8b;
 }
 
 /** The file's bytes, unzipped if need be. Fails at the end of a truncated gzip. */
 export async function openBytes(path: string, pieceBytes = 1 << 18): Promise<Readable> {
+  path = await localCopy(path);
   if ((await stat(path)).size <= SMALL_FILE_BYTES) {
     // Listing hundreds of runs reads as many manifests, for which a file stream is needless work.
     const bytes = await readFile(path);

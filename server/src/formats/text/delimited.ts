@@ -45,8 +45,11 @@ export interface HeaderRule {
   fits(canonicalNames: string[]): boolean;
 }
 
-export function needsColumns(required: string[]): HeaderRule {
-  return { wanted: required.join(", "), fits: (names) => required.every((name) => names.includes(name)) };
+export function needsColumns(required: string[], oneOf: string[][] = [[]]): HeaderRule {
+  return {
+    wanted: [...required, ...oneOf[0]].join(", "),
+    fits: (names) => oneOf.some((more) => [...required, ...more].every((name) => names.includes(name))),
+  };
 }
 
 export function findHeader(path: string, rule: HeaderRule): Promise<Header> {

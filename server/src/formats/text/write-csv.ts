@@ -3,11 +3,16 @@ import { open } from "node:fs/promises";
 const FLUSH_BYTES = 1 << 20;
 const POWERS_OF_TEN = Float64Array.from({ length: 16 }, (_, power) => 10 ** power);
 
+const NOTHING = new Uint8Array();
+
 export type CsvValue = string | number | boolean;
 
-/** A list of values, a function of the row, or numbers to write with a fixed count of decimals, which is quickest. */
+/** A list of values or a function of the row; or, quickest, numbers with a fixed count of decimals, or categories. */
 export type CsvColumn =
-  ArrayLike<CsvValue> | ((row: number) => CsvValue) | { decimals: number; at(row: number): number };
+  | ArrayLike<CsvValue>
+  | ((row: number) => CsvValue)
+  | { decimals: number; at(row: number): number }
+  | { codes: Int32Array; categories: string[] };
 
 export interface CsvTable {
   rowCount: number;
@@ -47,6 +52,11 @@ class Output {
     this.length += this.bytes.write(text, this.length);
   }
 
+  copy(bytes: Uint8Array): void {
+    this.reserve(bytes.length + 1);
+    for (let i = 0; i < bytes.length; i++) this.bytes[this.length++] = bytes[i];
+  }
+
   fixed(value: number, decimals: number): void {
     let digits = Math.round(Math.abs(value) * POWERS_OF_TEN[decimals]);
     if (!(digits < 2 ** 31)) return this.text(Number.isNaN(value) ? "" : value.toFixed(decimals));
@@ -54,9 +64,9 @@ class Output {
     if (value < 0 && digits > 0) this.bytes[this.length++] = 45;
     let count = decimals + 1;
     while (digits >= POWERS_OF_TEN[count]) count++;
-    let at = (this.length += count + 1);
+    let at = (this.length += count + Math.sign(decimals));
     for (let place = 0; place < count; place++, digits = (digits / 10) | 0) {
-      if (place === decimals) this.bytes[--at] = 46;
+      if (place === decimals && place > 0) this.bytes[--at] = 46;
       this.bytes[--at] = 48 + ((digits | 0) % 10);
     }
   }
@@ -65,7 +75,9 @@ class Output {
 function writerFor(column: CsvColumn, output: Output): (row: number) => void {
   if (typeof column === "function") return (row) => output.text(field(column(row)));
   if ("decimals" in column) return (row) => output.fixed(column.at(row), column.decimals);
-  return (row) => output.text(field(column[row]));
+  if (!("codes" in column)) return (row) => output.text(field(column[row]));
+  const spelt = column.categories.map((name) => Buffer.from(field(name)));
+  return (row) => output.copy(column.codes[row] < 0 ? NOTHING : spelt[column.codes[row]]);
 }
 
 /** UTF-8 without a byte-order mark, standard quoting, no row numbers. */

@@ -1,15 +1,14 @@
 /** The clusterings and UMAP that the instrument computed. */
-import { basename, dirname } from "node:path";
 import { categoryColumn } from "../../model/columns";
 import type { Annotations, Embedding, Grouping } from "../../model/dataset";
 import { naturalOrder, sentenceCase } from "../../protocol/text";
-import { FileError, reading } from "../../support/errors";
-import { filesBelow } from "../../support/files";
+import { FileError } from "../../support/errors";
 import { lazy } from "../../support/lazy";
+import { nameOf, parentOf } from "../../support/remote/address";
 import { checkedIds } from "../tables/cell-columns";
 import { Table } from "../tables/table";
 import { isMissing } from "../text/numbers";
-import type { ZippedZarr } from "../zarr/zipped-zarr";
+import type { ZarrStore } from "../zarr/store";
 
 function titleOf(method: string): string {
   return sentenceCase(
@@ -36,15 +35,18 @@ function csvGrouping(path: string, id: string): Grouping {
       numeric: [],
     });
     const stored = await table.texts("cluster");
-    const nameOf = new Map([...new Set(stored)].map((label) => [label, clusterName(label)]));
-    const labels = stored.map((label) => nameOf.get(label) ?? "");
+    const shown = new Map([...new Set(stored)].map((label) => [label, clusterName(label)]));
+    const labels = stored.map((label) => shown.get(label) ?? "");
     return { ids: checkedIds(path, await table.texts("barcode")), column: categoryColumn(labels) };
   };
   return { id, title: titleOf(id), load };
 }
 
-function csvEmbedding(path: string, id: string): Embedding {
-  const axes = ["umap_1", "umap_2"];
+const PROJECTIONS = { umap: ["UMAP", "umap"], tsne: ["t-SNE", "tsne"], pca: ["PCA", "pc"] };
+
+function csvEmbedding(path: string, id: string, method: keyof typeof PROJECTIONS): Embedding {
+  const [title, column] = PROJECTIONS[method];
+  const axes = [`${column}_1`, `${column}_2`];
   const load = async (): ReturnType<Embedding["load"]> => {
     const table = await Table.open(path, {
       required: ["barcode", ...axes],
@@ -55,16 +57,29 @@ function csvEmbedding(path: string, id: string): Embedding {
     const [x, y] = await table.numbers(...axes);
     return { ids: checkedIds(path, await table.texts("barcode")), x, y };
   };
-  return { id, title: id.startsWith("protein") ? "Protein UMAP" : "UMAP", load };
+  return {
+    id: method === "umap" ? id : `${method}_${id}`,
+    title: id.startsWith("protein") ? `Protein ${title}` : title,
+    load,
+  };
 }
 
-/** Undefined for a folder that is merely called `analysis`. */
-export async function openAnalysisFolder(folder: string): Promise<Annotations | undefined> {
-  const paths = (await reading(folder, "a folder", () => filesBelow(folder))).sort(naturalOrder);
-  const find = <T>(pattern: RegExp, open: (path: string, id: string) => T): T[] =>
-    paths.filter((path) => pattern.test(path.replaceAll("\\", "/"))).map((path) => open(path, basename(dirname(path))));
-  const groupings = find(/\/clustering\/[^/]+\/clusters\.csv(\.gz)?$/i, csvGrouping);
-  const embeddings = find(/\/umap\/[^/]+\/projection\.csv(\.gz)?$/i, csvEmbedding);
+/** `paths` are the files of the folder, or one named table of clusters. Undefined for a folder that is merely called `analysis`. */
+export function openAnalysisFiles(paths: string[], isNamed = false): Annotations | undefined {
+  const find = (method: string, name: RegExp): [path: string, id: string][] =>
+    paths
+      .toSorted(naturalOrder)
+      .flatMap((path) =>
+        name.test(nameOf(path)) && nameOf(parentOf(parentOf(path))).toLowerCase() === method
+          ? [[path, nameOf(parentOf(path))]]
+          : [],
+      );
+  const groupings = isNamed
+    ? [csvGrouping(paths[0], "clusters")]
+    : find("clustering", /^clusters\.csv(\.gz)?$/i).map((found) => csvGrouping(...found));
+  const embeddings = (["umap", "tsne", "pca"] as const).flatMap((method) =>
+    find(method, /^projection\.csv(\.gz)?$/i).map((found) => csvEmbedding(...found, method)),
+  );
   return groupings.length + embeddings.length > 0 ? { groupings, embeddings } : undefined;
 }
 
@@ -96,20 +111,26 @@ export function decodeGroups(
 }
 
 /** The store numbers its cells; `readIds` supplies the ids from one of the run's other Zarr files. */
-export async function openAnalysisZarr(store: ZippedZarr, readIds: () => Promise<string[]>): Promise<Annotations> {
-  const methods = await store.names("cell_groups", "grouping_names");
-  const groupNames = (await store.attributes("cell_groups")).group_names;
+export async function openAnalysisZarr(store: ZarrStore, readIds: () => Promise<string[]>): Promise<Annotations> {
+  const { grouping_names: named, group_names: groupNames } = await store.attributes("cell_groups");
+  const methods = Array.isArray(named)
+    ? named.map(String)
+    : store.children("cell_groups").map((_, index) => `grouping_${index + 1}`);
+  if (!store.has("cell_groups")) throw new FileError(store.path, "it lacks the group cell_groups");
   const cellIds = lazy(readIds);
   const groupings = methods.map((id, index): Grouping => ({
     id,
     title: titleOf(id),
     async load() {
-      const names: unknown = Array.isArray(groupNames) ? groupNames[index] : undefined;
-      if (!Array.isArray(names)) throw new FileError(store.path, `it lacks the group names of ${id}`);
       const ids = await cellIds();
       const [rows, starts] = await Promise.all(
         ["indices", "indptr"].map((n) => store.read(`cell_groups/${index}/${n}`)),
       );
+      const stated: unknown = Array.isArray(groupNames) ? groupNames[index] : undefined;
+      const count = starts.values.length - Number(starts.values[starts.values.length - 1] === rows.values.length);
+      const names: unknown[] = Array.isArray(stated)
+        ? stated
+        : Array.from({ length: count }, (_, c) => `Cluster ${c + 1}`);
       const codes = decodeGroups(rows.values, starts.values, names.length, ids.length);
       if (!codes) throw new FileError(store.path, `the cells of ${id} are not this run's`);
       return { ids, column: { kind: "category", codes, categories: names.map(String) } };

@@ -1,6 +1,6 @@
 import { FileError } from "../../support/errors";
 import { checkCellCount, checkedIds } from "../tables/cell-columns";
-import type { ZippedZarr } from "../zarr/zipped-zarr";
+import type { ZarrStore } from "../zarr/store";
 
 /** The prefix is written as eight hexadecimal digits with the letters a to p: (1, 1) is `aaaaaaab-1`. */
 export function formatCellId(prefix: number, suffix: number): string {
@@ -9,7 +9,7 @@ export function formatCellId(prefix: number, suffix: number): string {
 }
 
 /** Reads an array of (prefix, suffix) pairs or, from early software, of plain numbers. */
-export async function readZarrCellIds(store: ZippedZarr, node: string): Promise<string[]> {
+export async function readZarrCellIds(store: ZarrStore, node: string): Promise<string[]> {
   const array = await store.array(node);
   checkCellCount(store.path, array.shape[0]);
   const { values, width } = await array.read();

@@ -1,23 +1,30 @@
 import type { CellTable } from "../../model/dataset";
 import { cachedFile } from "../../support/cache";
 import { FileError } from "../../support/errors";
-import { stampOf } from "../../support/files";
+import { stampOf } from "../../support/locations";
 import { lazy } from "../../support/lazy";
 import { cellColumns } from "../tables/cell-columns";
 import type { TableSchema } from "../tables/csv-to-parquet";
 import { Table } from "../tables/table";
 import { writeParquet, type Batch } from "../tables/write-parquet";
-import type { ZippedZarr } from "../zarr/zipped-zarr";
+import type { ZarrStore } from "../zarr/store";
 import { readZarrCellIds } from "./cell-ids";
 
 const COUNTS = ["transcript", "control_probe", "genomic_control", "control_codeword", "unassigned_codeword", "total"];
 
+/** The first pair that a table has is its centroids. */
+const CENTROIDS = ["?_centroid", "cell_?_centroid", "cell_centroid_?", "centroid_?", "?"].map((name) =>
+  ["x", "y"].map((axis) => name.replace("?", axis)),
+);
+
 const SCHEMA: TableSchema = {
-  required: ["cell_id", "x_centroid", "y_centroid"],
+  required: ["cell_id"],
+  oneOf: CENTROIDS,
   key: "cell_id",
   text: ["cell_id", "segmentation_method"],
   numeric: [
-    ...["x_centroid", "y_centroid", "cell_area", "nucleus_area", "nucleus_count", "deprecated_codeword_counts"],
+    ...CENTROIDS.flat(),
+    ...["cell_area", "nucleus_area", "nucleus_count", "deprecated_codeword_counts"],
     ...COUNTS.map((name) => `${name}_counts`),
   ],
 };
@@ -30,7 +37,9 @@ export const SUMMARY_COLUMNS = [
 
 function cellTable(table: Table): CellTable {
   const positions = lazy(async () => {
-    const [x, y] = await table.numbers("x_centroid", "y_centroid");
+    const [x, y] = await table.numbers(
+      ...(CENTROIDS.find((pair) => pair.every((name) => table.has(name))) ?? CENTROIDS[0]),
+    );
     return { x, y };
   });
   return { ...cellColumns(table, "cell_id"), positions };
@@ -41,7 +50,7 @@ export async function openCellTable(path: string): Promise<CellTable> {
 }
 
 /** The cell summary of `cells.zarr.zip`, under the column names of the Parquet table. */
-export async function openZarrCellTable(store: ZippedZarr): Promise<CellTable> {
+export async function openZarrCellTable(store: ZarrStore): Promise<CellTable> {
   const parquet = await cachedFile("zarr-cells", [await stampOf(store.path)], async (target) => {
     const ids = await readZarrCellIds(store, "cell_id");
     const { values, width } = await store.read("cell_summary");

@@ -9,22 +9,22 @@ const FILE_NAMES = {
   metrics: ["metrics_summary.csv"],
   panel: ["gene_panel.json"],
   matrixH5: ["cell_feature_matrix.h5"],
-  matrixZarr: ["cell_feature_matrix.zarr.zip"],
+  matrixZarr: ["cell_feature_matrix.zarr.zip", "cell_feature_matrix.zarr"],
   matrixMex: ["cell_feature_matrix", "cell_feature_matrix.tar", "cell_feature_matrix.tgz"],
   looseMex: ["matrix.mtx"],
   cells: TABLE.map((ending) => `cells${ending}`),
-  cellsZarr: ["cells.zarr.zip"],
+  cellsZarr: ["cells.zarr.zip", "cells.zarr"],
   cellOutlines: TABLE.map((ending) => `cell_boundaries${ending}`),
   nucleusOutlines: TABLE.map((ending) => `nucleus_boundaries${ending}`),
   transcripts: TABLE.map((ending) => `transcripts${ending}`),
-  transcriptsZarr: ["transcripts.zarr.zip"],
+  transcriptsZarr: ["transcripts.zarr.zip", "transcripts.zarr"],
   analysis: ["analysis", "analysis.tar", "analysis.tgz"],
-  analysisZarr: ["analysis.zarr.zip"],
+  analysisZarr: ["analysis.zarr.zip", "analysis.zarr"],
   images: ["morphology.ome.tif", "morphology_focus.ome.tif", "morphology_mip.ome.tif", "morphology_focus"],
 };
 
 export type FileKind = keyof typeof FILE_NAMES;
-/** The names, as they are on disk, of a run's files of each kind. */
+/** The names as they are on disk, or else the full paths, of a run's files of each kind. */
 export type Layout = Record<FileKind, string[]>;
 
 const KINDS = Object.keys(FILE_NAMES) as FileKind[];
@@ -36,20 +36,24 @@ function plainName(name: string): string {
   return name.toLowerCase().replace(/\.gz$/, "");
 }
 
-function layoutWith(names: string[], prefix: string): Layout {
+export function layoutWith(names: string[], prefix: string): Layout {
   const plain = names.map(plainName);
   const matching = (wanted: string): string[] =>
     names.filter((_, i) => plain[i] === prefix.toLowerCase() + wanted).sort();
   return Object.fromEntries(KINDS.map((kind) => [kind, FILE_NAMES[kind].flatMap(matching)])) as Layout;
 }
 
-function hasData(layout: Layout): boolean {
+export function hasData(layout: Layout): boolean {
   return KINDS.some((kind) => !INCIDENTAL.includes(kind) && layout[kind].length > 0);
 }
 
 /** Public repositories put the sample's name before every file name. */
+export function prefixOf(name: string): string | undefined {
+  return name.startsWith(".") ? undefined : PREFIXED.exec(name)?.[1];
+}
+
 function prefixesOf(names: string[]): string[] {
-  return [...new Set(names.flatMap((name) => (name.startsWith(".") ? [] : (PREFIXED.exec(name)?.[1] ?? []))))].sort();
+  return [...new Set(names.flatMap((name) => prefixOf(name) ?? []))].sort();
 }
 
 export function looksLikeRun(names: string[]): boolean {

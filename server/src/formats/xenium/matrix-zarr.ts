@@ -1,28 +1,30 @@
 import type { Entries, Matrix } from "../../model/matrix";
 import { FileError } from "../../support/errors";
-import { stampOf } from "../../support/files";
+import { stampOf } from "../../support/locations";
 import { lazy } from "../../support/lazy";
 import { BLOCK_ENTRIES, blockFinisher, checkOffsets, checkShape, expandOffsets } from "../tenx/entries";
-import { DEFAULT_PROTEIN_SCALE, toFeature } from "../tenx/feature-types";
-import type { ZippedZarr } from "../zarr/zipped-zarr";
+import { proteinScaleFor, toFeature, type ScaleSource } from "../tenx/feature-types";
+import { matrixGroupOf, openTreeMatrix } from "../tenx/matrix-tree";
+import type { ZarrStore } from "../zarr/store";
 import { readZarrCellIds } from "./cell-ids";
 
 /** The store's root is the group itself if someone zipped only that. */
-function groupOf(store: ZippedZarr): string {
+function groupOf(store: ZarrStore): string {
   return store.has("cell_features") ? "cell_features" : "";
 }
 
-function nodeOf(store: ZippedZarr, name: string): string {
+function nodeOf(store: ZarrStore, name: string): string {
   return groupOf(store) === "" ? name : `cell_features/${name}`;
 }
 
-export function readMatrixZarrIds(store: ZippedZarr): Promise<string[]> {
+export function readMatrixZarrIds(store: ZarrStore): Promise<string[]> {
   return readZarrCellIds(store, nodeOf(store, "cell_id"));
 }
 
 /** `cell_feature_matrix.zarr.zip`, in which each feature is one slice. */
-export async function openZarrMatrix(store: ZippedZarr): Promise<Matrix> {
+export async function openZarrMatrix(store: ZarrStore, otherScale?: ScaleSource): Promise<Matrix> {
   const { path } = store;
+  if (await matrixGroupOf(store)) return openTreeMatrix(path, store.withTree, otherScale);
   const attributes = await store.attributes(groupOf(store));
   const names = await store.names(groupOf(store), "feature_keys");
   const ids = "feature_ids" in attributes ? await store.names(groupOf(store), "feature_ids") : names;
@@ -42,7 +44,11 @@ export async function openZarrMatrix(store: ZippedZarr): Promise<Matrix> {
   const features = stored.map((i) => toFeature(ids[i], names[i], types[i]));
   const featureOf = new Int32Array(names.length).fill(-1);
   stored.forEach((slice, feature) => (featureOf[slice] = feature));
-  const proteinScale = Number(attributes.protein_scaling_factor ?? DEFAULT_PROTEIN_SCALE);
+  const proteinScale = await proteinScaleFor(
+    features,
+    Number(attributes.protein_scaling_factor) || undefined,
+    otherScale,
+  );
   const finish = blockFinisher(path, features, cellCount, proteinScale);
 
   async function readBlock(from: number, to: number): Promise<Entries> {
@@ -68,8 +74,9 @@ export async function openZarrMatrix(store: ZippedZarr): Promise<Matrix> {
   }
 
   return {
-    stamp: await stampOf(path),
+    stamp: `${await stampOf(path)} ${proteinScale?.factor}`,
     features,
+    proteinScale,
     cellCount,
     entryCount: stored.reduce((count, slice) => count + offsets[slice + 1] - offsets[slice], 0),
     orderedByCell: false,

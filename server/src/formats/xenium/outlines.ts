@@ -1,13 +1,14 @@
 import type { Outlines, Polygons } from "../../model/dataset";
 import { cachedFile } from "../../support/cache";
 import { FileError } from "../../support/errors";
-import { stampOf } from "../../support/files";
+import { stampOf } from "../../support/locations";
 import { lazy } from "../../support/lazy";
 import type { TableSchema } from "../tables/csv-to-parquet";
 import { numbersOf } from "../tables/duckdb";
 import { Table } from "../tables/table";
 import { writeParquet } from "../tables/write-parquet";
-import type { Rows, ZippedZarr } from "../zarr/zipped-zarr";
+import type { Rows } from "../tree";
+import type { ZarrStore } from "../zarr/store";
 import { readZarrCellIds } from "./cell-ids";
 
 const MAX_VERTICES = 250_000_000;
@@ -95,7 +96,7 @@ export async function openOutlineTable(path: string): Promise<Outlines> {
 type SetName = "cell" | "nucleus";
 
 /** Which polygon set holds the cells or the nuclei; −1 if none does. An imported segmentation has cells alone. */
-async function findSet(store: ZippedZarr, wanted: SetName): Promise<number> {
+async function findSet(store: ZarrStore, wanted: SetName): Promise<number> {
   if ("polygon_set_names" in (await store.attributes(""))) {
     return (await store.names("", "polygon_set_names")).findIndex((name) => name.toLowerCase() === wanted);
   }
@@ -112,7 +113,7 @@ interface PolygonSet {
   owners?: ArrayLike<number>;
 }
 
-async function readSet(store: ZippedZarr, set: number): Promise<PolygonSet> {
+async function readSet(store: ZarrStore, set: number): Promise<PolygonSet> {
   if (store.has("polygon_vertices")) {
     const array = await store.array("polygon_vertices");
     const sizes = (await (await store.array("polygon_num_vertices")).read(set, set + 1)).values;
@@ -124,7 +125,7 @@ async function readSet(store: ZippedZarr, set: number): Promise<PolygonSet> {
   return { vertices, sizes: sizes.values, owners: owners.values };
 }
 
-export async function openZarrOutlines(store: ZippedZarr, wanted: SetName): Promise<Outlines | undefined> {
+export async function openZarrOutlines(store: ZarrStore, wanted: SetName): Promise<Outlines | undefined> {
   const set = await findSet(store, wanted);
   const node = store.has("polygon_vertices") ? "polygon_vertices" : `polygon_sets/${set}/vertices`;
   if (set < 0 || !store.has(node) || (await store.array(node)).shape[0] === 0) return undefined;

@@ -14,17 +14,30 @@ const SCHEMA: TableSchema = {
   numeric: ["x_location", "y_location", "z_location", "qv", "nucleus_distance", "codeword_index"],
 };
 
+/** Rows per query of a scan, which bounds the memory that its result takes. */
+const SCAN_ROWS = 16_000_000;
+
+export function openTranscriptRows(path: string): Promise<Table> {
+  return Table.open(path, SCHEMA);
+}
+
+export function assignedSql(table: Table): string {
+  return table.has("cell_id") ? `upper(${table.textSql("cell_id")}) NOT IN ('-1', 'UNASSIGNED', '', 'NA')` : "false";
+}
+
+/** An aggregate over a feature's rows. */
+export function featureTypeSql(table: Table): string {
+  return table.has("codeword_category") ? `min(${table.textSql("codeword_category")})` : "NULL";
+}
+
 /** `transcripts.parquet` or its CSV twin, queried on disk. */
 export async function openTranscriptTable(path: string): Promise<Transcripts> {
-  const table = await Table.open(path, SCHEMA);
+  const table = await openTranscriptRows(path);
   const [name, x, y] = [table.textSql("feature_name"), table.sql("x_location"), table.sql("y_location")];
 
   const tally = lazy(async () => {
     const isGood = table.has("qv") ? `${table.sql("qv")} >= ${MIN_QUALITY}` : "true";
-    const inCell = table.has("cell_id")
-      ? `upper(${table.textSql("cell_id")}) NOT IN ('-1', 'UNASSIGNED', '', 'NA')`
-      : "false";
-    const category = table.has("codeword_category") ? `min(${table.textSql("codeword_category")})` : "NULL";
+    const [inCell, category] = [assignedSql(table), featureTypeSql(table)];
     const rows = await table.rows(
       `SELECT coalesce(${name}, ''), coalesce(${category}, ''), count(*), count(*) FILTER (${isGood}),
          count(*) FILTER (${isGood} AND ${inCell}) FROM ${table.from} GROUP BY 1 ORDER BY 1`,
@@ -93,5 +106,34 @@ export async function openTranscriptTable(path: string): Promise<Transcripts> {
     );
   }
 
-  return { count: table.rowCount, tally, extent, query, parquetPath: () => Promise.resolve(table.parquetPath) };
+  const scan: Transcripts["scan"] = async (names, minQuality, visit) => {
+    const isGood = table.has("qv") ? `${table.sql("qv")} >= $quality::FLOAT` : "$quality IS NOT NULL";
+    const sql = `SELECT ${x}::FLOAT, ${y}::FLOAT, wanted.place FROM ${table.from} AS source
+      JOIN (SELECT unnest($names) AS wanted_name, (generate_subscripts($names, 1) - 1)::INTEGER AS place) AS wanted ON ${name} = wanted_name
+      WHERE file_row_number >= $first AND file_row_number < $last AND ${isGood} AND isfinite(${x} + ${y})`;
+    for (let first = 0; first < table.rowCount && names.length > 0; first += SCAN_ROWS) {
+      const parameters = {
+        names: listValue(names),
+        quality: minQuality,
+        first: BigInt(first),
+        last: BigInt(first + SCAN_ROWS),
+      };
+      await table.query((own) =>
+        withConnection(async (connection) => {
+          const result = await connection.run(sql, { ...own, ...parameters });
+          for (let c = 0, count = result.chunkCount; c < count; c++) {
+            const chunk = result.getChunk(c);
+            visit({
+              x: numbersOf(chunk, 0, Float32Array),
+              y: numbersOf(chunk, 1, Float32Array),
+              name: numbersOf(chunk, 2, Int32Array),
+            });
+            chunk.reset();
+          }
+        }),
+      );
+    }
+  };
+
+  return { count: table.rowCount, scan, tally, extent, query, parquetPath: () => Promise.resolve(table.parquetPath) };
 }

@@ -1,14 +1,16 @@
 /** `transcripts.zarr.zip`. Only level 0 is read, since the coarser levels hold merged or sampled points. */
 import { mix } from "../../compute/random";
+import { indicesWhere } from "../../compute/statistics";
 import { MIN_QUALITY, type TranscriptPoints, type TranscriptQuery, type Transcripts } from "../../model/dataset";
 import type { Box } from "../../protocol/geometry";
 import { cachedFile } from "../../support/cache";
 import { FileError } from "../../support/errors";
-import { stampOf } from "../../support/files";
+import { stampOf } from "../../support/locations";
 import { lazy } from "../../support/lazy";
 import { writeParquet, type Batch } from "../tables/write-parquet";
 import { toFeature } from "../tenx/feature-types";
-import type { Rows, ZippedZarr } from "../zarr/zipped-zarr";
+import type { Rows } from "../tree";
+import type { ZarrStore } from "../zarr/store";
 
 const DEFAULT_TILE_UM = 250;
 
@@ -54,7 +56,7 @@ class PointSample {
   }
 }
 
-export async function openZarrTranscripts(store: ZippedZarr): Promise<Transcripts> {
+export async function openZarrTranscripts(store: ZarrStore): Promise<Transcripts> {
   const geneNames = await store.names("", "gene_names");
   const side = Number([(await store.attributes("grids")).grid_size].flat()[0] ?? DEFAULT_TILE_UM);
   const tiles: Tile[] = store.children("grids/0").map((key) => {
@@ -72,7 +74,12 @@ export async function openZarrTranscripts(store: ZippedZarr): Promise<Transcript
     if (gene.values.length !== rows || quality.values.length !== rows) {
       throw new FileError(store.path, `the arrays of its tile ${node} differ in length`);
     }
-    return { location, gene: gene.values, quality: quality.values };
+    const valid = store.has(`${node}/valid`) ? (await store.read(`${node}/valid`)).values : [];
+    // No name has the index −1, so every reader passes over these.
+    const named = Array.prototype.includes.call(valid, 0)
+      ? Int32Array.from(gene.values, (index, i) => (valid[i] === 0 ? -1 : index))
+      : gene.values;
+    return { location, gene: named, quality: quality.values };
   }
 
   async function query(
@@ -94,6 +101,18 @@ export async function openZarrTranscripts(store: ZippedZarr): Promise<Transcript
     return sample.finish();
   }
 
+  const scan: Transcripts["scan"] = async (names, minQuality, visit) => {
+    const nameOf = Int32Array.from(geneNames, (gene) => names.indexOf(gene));
+    for (const tile of tiles) {
+      const { location, gene, quality } = await readTile(tile);
+      const kept = indicesWhere(gene.length, (i) => nameOf[gene[i]] >= 0 && quality[i] >= minQuality);
+      const [x, y] = [0, 1].map((axis) =>
+        new Float32Array(kept.length).map((_, k) => location.values[kept[k] * location.width + axis]),
+      );
+      visit({ x, y, name: kept.map((i) => nameOf[gene[i]]) });
+    }
+  };
+
   const tally = lazy(async () => {
     const tallies = geneNames.map((name) => ({
       feature: toFeature(name, name),
@@ -105,7 +124,7 @@ export async function openZarrTranscripts(store: ZippedZarr): Promise<Transcript
       const { gene, quality } = await readTile(tile);
       for (let i = 0; i < gene.length; i++) {
         // The type's largest value marks a spot that was not decoded.
-        if (gene[i] >= tallies.length) continue;
+        if (gene[i] < 0 || gene[i] >= tallies.length) continue;
         tallies[gene[i]].total++;
         if (quality[i] >= MIN_QUALITY) tallies[gene[i]].highQuality++;
       }
@@ -134,6 +153,7 @@ export async function openZarrTranscripts(store: ZippedZarr): Promise<Transcript
   return {
     count,
     query,
+    scan,
     tally,
     extent: () => Promise.resolve(tiles.length > 0 ? [bound(0), bound(1), bound(2), bound(3)] : undefined),
     parquetPath: async () =>

@@ -1,0 +1,27 @@
+/** A table that puts cells into groups, such as Xenium Explorer's `cell_id,group` or the instrument's clusters.csv. */
+import { categoryColumn, type CategoryColumn } from "../../model/columns";
+import { FileError } from "../../support/errors";
+import { isMissing } from "../text/numbers";
+import { canonicalName } from "../text/delimited";
+import { unguardText } from "../text/write-csv";
+import { checkedIds } from "./cell-columns";
+import { Table } from "./table";
+
+const ID_COLUMNS = ["cell_id", "barcode", "cell"];
+const GROUP_COLUMNS = ["group", "cluster", "cell_type", "celltype", "label", "annotation"];
+
+/** `column` names the groups' column, if it is none of the usual ones. */
+export async function readCellGroups(
+  path: string,
+  column?: string,
+): Promise<{ ids: string[]; column: CategoryColumn }> {
+  const names = column === undefined ? GROUP_COLUMNS : [canonicalName(column)];
+  const oneOf = ID_COLUMNS.flatMap((id) => names.map((name) => [id, name]));
+  const table = await Table.open(path, { required: [], oneOf, text: [...ID_COLUMNS, ...names], numeric: [] });
+  const [id, name] = oneOf.find((pair) => pair.every((wanted) => table.has(wanted))) ?? oneOf[0];
+  const ids = checkedIds(path, (await table.texts(id)).map(unguardText));
+  const groups = categoryColumn((await table.texts(name)).map((label) => (isMissing(label) ? "" : unguardText(label))));
+  if (groups.categories.length === 0)
+    throw new FileError(path, `its column ${name} is empty`, "Give each cell its group there.");
+  return { ids, column: groups };
+}
