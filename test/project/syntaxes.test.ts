@@ -2,6 +2,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import * as z from "zod";
+import { markerSet } from "../../server/src/analyses/immune-resistance/marker-set";
 import { parseLenientJson } from "../../server/src/formats/text/json";
 import { resultRecord } from "../../server/src/jobs/result-record";
 import { analyse, publicDataIfPresent, SIMULATED } from "../support/fixtures";
@@ -58,4 +59,10 @@ test("the grammars pick out each part of a line", () => {
       attribute: "ID",
       value: expect.stringContaining("t 1"),
     });
+});
+
+test("the schema of marker sets is current, and fits the built-in set", async () => {
+  const schema = { title: "Stroma marker set", ...z.toJSONSchema(markerSet, { target: "draft-7", io: "input" }) };
+  await expect(`${JSON.stringify(schema)}\n`).toMatchFileSnapshot("../../syntaxes/markers.schema.json");
+  expect(z.fromJSONSchema(schema).safeParse(read("server/src/analyses/immune-resistance/renal.markers.json")).error).toBeUndefined();
 });

@@ -1,4 +1,4 @@
-import { spawnSync } from "node:child_process";
+import { execFile, spawnSync } from "node:child_process";
 import {
   cpSync,
   existsSync,
@@ -15,6 +15,8 @@ import Papa from "papaparse";
 export const CLI = resolve("dist/cli.mjs");
 /** 1,500 cells in every format. Copy it before changing it. */
 export const SIMULATED = join(process.env.STROMA_TEST_ROOT, "simulated");
+/** 5,000 cells with 27 proteins and planted niches, in every format. */
+export const IMMUNE = join(process.env.STROMA_TEST_ROOT, "immune");
 const PUBLIC_DATA = resolve(process.env.STROMA_TEST_DATA ?? "../shared/data");
 
 export function scratch() {
@@ -57,6 +59,13 @@ export function stroma(args, env = {}) {
     env: { ...process.env, ...env },
   });
   return { status, stdout, stderr };
+}
+
+/** For tests that serve files from this process, which a blocking call would stall. */
+export function stromaLater(args, env = {}) {
+  return new Promise((resolve) =>
+    execFile(process.execPath, [CLI, ...args], { env: { ...process.env, ...env } }, (error, stdout, stderr) => resolve({ status: error?.code ?? 0, stdout, stderr })),
+  );
 }
 
 /** Runs an analysis that must succeed, and returns its folder and result.json. */

@@ -32,7 +32,7 @@ function centroidsOf({ cellIds, starts, xy }: Polygons): { ids: string[] } & Pos
   return { ids, x, y };
 }
 
-/** The cells of the cell table; without one, those that have an outline; without those, the matrix's. */
+/** The cells of the cell table; without one, those that have an outline; without those, the matrix's or the clusters'. */
 export async function cellMapOf(dataset: Dataset): Promise<CellMap> {
   const listed = await dataset.cells.optional(async (table) => ({
     ...(await table.positions()),
@@ -51,7 +51,7 @@ export async function cellMapOf(dataset: Dataset): Promise<CellMap> {
     return { ...listed, x: takeNumbers(x, rows), y: takeNumbers(y, rows) };
   }
   if (listed) return listed;
-  const ids = (await dataset.matrix.optional((matrix) => matrix.cellIds())) ?? [];
+  const ids = (await dataset.matrix.optional((matrix) => matrix.cellIds())) ?? (await dataset.annotations.optional(({ groupings }) => groupings.at(0)?.load()))?.ids ?? [];
   const unknown = new Float64Array(ids.length).fill(NaN);
   return { x: unknown, y: unknown, ids: () => Promise.resolve(ids) };
 }

@@ -98,7 +98,7 @@ export async function inspectDataset(dataset: Dataset, thorough = false): Promis
     if (reference && other)
       conflicts.push(unmatchedIdsMessage(other.file, other.digest.ids, reference.file, reference.digest.ids));
   }
-  const listed = reference ?? outlines ?? nuclei;
+  const listed = reference ?? outlines ?? nuclei ?? annotations;
   const cellCount = listed?.digest.ids.length ?? 0;
   const claims = [
     { file: manifest?.file, count: manifest?.digest.cellCount },

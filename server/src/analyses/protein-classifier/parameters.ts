@@ -93,7 +93,7 @@ export const classifierParameters = z.strictObject({
       about(
         "Training",
         "Stop early",
-        "By the accuracy on a tenth of the training cells. Otherwise by the training loss.",
+        "By the loss (in compat mode, the accuracy) on a tenth of the training cells. Otherwise by the training loss.",
       ),
     ),
   maxCellsPerModel: z

@@ -13,7 +13,9 @@ import { initialWeights, type Layout } from "./layers";
 import { FusedLearner } from "./learners";
 import { cutInto, layoutOf } from "./problem";
 
-const [BATCH, RATE, PATIENCE, TOLERANCE] = [200, 0.001, 10, 1e-4];
+const [BATCH, RATE, PATIENCE] = [200, 0.001, 10];
+/** The least gain that counts. */
+const TOLERANCE = { usual: 1e-4, validationLoss: 1e-3 };
 const OPTIMISER = { weightDecay: 0, clipNorm: 0 };
 
 export interface Classification {
@@ -24,6 +26,8 @@ export interface Classification {
   counts: { training: number; validation: number };
   widths: number[];
   maxEpochs: number;
+  /** What is watched on the validation cells. */
+  stopBy: "accuracy" | "loss";
   seed: number;
   provider: Provider;
 }
@@ -68,10 +72,14 @@ function accuracy(odds: Float32Array, labels: Uint8Array, from: number): number 
   return odds.reduce((right, value, i) => right + Number(Number(value > 0) === labels[from + i]), 0) / odds.length;
 }
 
-/** Stops once the validation accuracy, or without validation cells the training loss, has stopped improving. */
+function totalLoss(odds: Float32Array, labels: Uint8Array, items: Int32Array): number {
+  return odds.reduce((loss, z, i) => loss + Math.max(z, 0) + Math.log1p(Math.exp(-Math.abs(z))) - z * labels[items[i]], 0);
+}
+
+/** Stops once the validation score, or without validation cells the training loss, has stopped improving. */
 async function train(
   learner: FusedLearner,
-  { labels, counts, maxEpochs, seed }: Classification,
+  { labels, counts, maxEpochs, stopBy, seed }: Classification,
 ): Promise<{ weights: Float32Array; epochs: number }> {
   const validation = sequence(counts.validation).map((i) => counts.training + i);
   let [best, waited, epochs, steps] = [-Infinity, 0, 0, 0];
@@ -81,13 +89,11 @@ async function train(
     for (const items of cutInto(new Random(seed, 100 + epochs++).permutation(counts.training), BATCH)) {
       const odds = await learner.step({ items, share: 1 / items.length, draw: 0 }, ++steps, RATE);
       if (validation.length === 0)
-        odds.forEach((z, i) => (loss += Math.max(z, 0) + Math.log1p(Math.exp(-Math.abs(z))) - z * labels[items[i]]));
+        loss += totalLoss(odds, labels, items);
     }
-    const score =
-      validation.length > 0
-        ? accuracy(await learner.evaluate(validation), labels, counts.training)
-        : -loss / counts.training;
-    waited = score < best + TOLERANCE ? waited + 1 : 0;
+    const odds = await learner.evaluate(validation);
+    const score = odds.length === 0 ? -loss / counts.training : stopBy === "loss" ? -totalLoss(odds, labels, validation) / odds.length : accuracy(odds, labels, counts.training);
+    waited = score < best + (odds.length > 0 && stopBy === "loss" ? TOLERANCE.validationLoss : TOLERANCE.usual) ? waited + 1 : 0;
     if (score > best && validation.length > 0) kept = (await learner.read()).weights;
     best = Math.max(best, score);
   }

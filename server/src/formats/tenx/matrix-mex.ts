@@ -109,12 +109,11 @@ export async function openMexMatrix(shownPath: string, paths: string[], otherSca
     return false;
   });
   if (size.length === 0) throw new FileError(matrixPath, "it is empty");
-  const fits = (count: number): Promise<boolean> =>
-    readList(featuresPath, count, "feature").then(
+  const fits = (path: string, count: number): Promise<boolean> => readList(path, count, "row").then(
       () => true,
       () => false,
     );
-  const isTransposed = !(await fits(size[0])) && (await fits(size[1]));
+  const isTransposed = !(await fits(featuresPath, size[0])) && (await fits(featuresPath, size[1])) && (await fits(barcodesPath, size[0]));
   const [featureCount, cellCount, entryCount] = isTransposed ? [size[1], size[0], size[2]] : size;
   checkShape(matrixPath, cellCount, featureCount);
   const features = await readFeatures(featuresPath, featureCount);

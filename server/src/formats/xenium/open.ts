@@ -91,10 +91,14 @@ export async function openXenium(
     [...zarrs("cellsZarr", (store) => readZarrCellIds(store, "cell_id")), ...zarrs("matrixZarr", readMatrixZarrIds)],
     "",
   );
-  const idsFor = async ({ path }: ZarrStore): Promise<string[]> => {
+  const idsFor = async (store: ZarrStore): Promise<string[]> => {
     const ids = await zarrIds.get();
     if (ids) return ids;
-    throw new FileError(path, "it numbers its cells, and no file gives their ids", "Copy cells.zarr.zip beside it.");
+    // The instrument lists cells in one order everywhere, and gives the store a row for each.
+    const rowCount = store.has("cell_groups/0/indices") && (await store.array("cell_groups/0/indices")).shape[0];
+    const inMatrix = await matrix.optional((copy) => (copy.cellCount === rowCount ? copy.cellIds() : undefined));
+    if (inMatrix) return inMatrix;
+    throw new FileError(store.path, "it numbers its cells, and no file gives their ids", "Copy cells.zarr.zip beside it.");
   };
 
   return {
