@@ -66,6 +66,7 @@ await Promise.all([
   compileKernel("nearest").then(() => compileKernel("umap")),
   copyOnnxRuntime("dist", `${process.platform}-${process.arch}`),
   copyFile("node_modules/@resvg/resvg-wasm/index_bg.wasm", "dist/resvg.wasm"),
+  copyFile("node_modules/@cornerstonejs/codec-openjpeg/dist/openjpegwasm_decode.wasm", "dist/openjpeg.wasm"),
   copyFile("node_modules/dejavu-fonts-ttf/ttf/DejaVuSans.ttf", "dist/DejaVuSans.ttf"),
   Promise.all(bundles.map((options) => esbuild.build({ ...options, metafile: true }))).then(writeNotices),
 ]);

@@ -35,7 +35,7 @@ test("counts and rates worked out by hand, with areas matched by id", () => {
   );
 });
 
-test("a run without false signal has a rate of zero and no warning", () => {
+test("a run without false signal has a rate of zero and no warning about it", () => {
   const extra = { "cells.csv": "cell_id,x_centroid,y_centroid\nc0,1,1\nc1,2,2\n" };
   const { record } = analyse(
     "qc",
@@ -47,7 +47,7 @@ test("a run without false signal has a rate of zero and no warning", () => {
       { types: TYPES, extra },
     ),
   );
-  expect([record.summary.negativeProbeRate, record.warnings]).toEqual([0, []]);
+  expect([record.summary.negativeProbeRate, record.warnings]).toEqual([0, [expect.stringContaining("scale of its protein values")]]);
 });
 
 test("the simulator's planted rates are recovered", () => {

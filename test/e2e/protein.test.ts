@@ -67,7 +67,7 @@ describe.skipIf(!hasBrowser)("RNA and protein from the editor", () => {
     await editor.screenshot("correlation-dark");
     await editor.setTheme("Light Modern");
     await editor.screenshot("correlation-light");
-    const classifier = await run("Predict Proteins from RNA", { Clusters: "4", Proteins: "PCNA, PTEN, CD68" });
+    const classifier = await run("Predict Proteins from RNA", { "Number of clusters": "4", Proteins: "PCNA, PTEN, CD68" });
     expect(await classifier.locator('[data-figure="test_auc"] .mark-rect.role-mark path').count()).toBe(12);
   });
 });

@@ -33,7 +33,7 @@ function addInfo(program: Command): void {
       await openDataset(path, parseParameters(inputOptions, input())),
       options.thorough,
     );
-    if (Object.keys(info.parts).length === 0)
+    if (Object.keys(info.parts).length + info.elements.length === 0)
       throw new UserError(info.problems.join(" ") || `${info.path} holds no data.`);
     (options.json ? printJson : printInfo)(info);
   });

@@ -1,3 +1,5 @@
+import type { Numbers, NumberType, Vector } from "../model/frame";
+
 /** Groups, arrays and attributes, as both HDF5 and Zarr hold them. A node is its path without a leading slash. */
 export interface Tree {
   readonly path: string;
@@ -9,17 +11,21 @@ export interface Tree {
 
 /** Rows of an array, in C order whatever the stored order. Further dimensions are flattened into the row. */
 export interface Rows {
-  values: ArrayLike<number>;
+  values: Numbers;
   width: number;
 }
 
 export interface TreeArray {
   shape: number[];
-  holds: "text" | "boolean" | "integer" | "float" | "other";
+  type: NumberType | "text" | "boolean" | "records" | "other";
   /** Rows per chunk: reading in multiples of this decodes each chunk once. */
   chunkRows: number;
   /** 64-bit integers are exact up to 2⁵³. */
   read(from?: number, to?: number): Promise<Rows>;
+  /** All values as they are stored, and booleans as 0 and 1. */
+  stored(): Promise<Vector>;
+  /** Each field of an array of records. A field may hold several values per row. */
+  fields?(): Map<string, Vector>;
   /** Numbers are spelt out. */
   texts(): Promise<string[]>;
 }
@@ -35,15 +41,3 @@ export function rowWidth(shape: number[]): number {
   return shape.slice(1).reduce((product, length) => product * length, 1);
 }
 
-/** Typed arrays stay as they are, and 64-bit integers become doubles. */
-export function asNumbers(data: ArrayBufferView): ArrayLike<number> {
-  if (!(data instanceof BigInt64Array || data instanceof BigUint64Array)) return data as Float64Array;
-  const halves = new Int32Array(data.buffer, data.byteOffset, 2 * data.length);
-  const values = new Float64Array(data.length);
-  const isSigned = data instanceof BigInt64Array;
-  for (let i = 0; i < values.length; i++) {
-    const high = halves[2 * i + 1];
-    values[i] = (halves[2 * i] >>> 0) + (isSigned ? high : high >>> 0) * 2 ** 32;
-  }
-  return values;
-}

@@ -1,17 +1,31 @@
 /** The one model that every reader returns. Opening it lists files and reads none; all lengths are in µm. */
 import type { Box } from "../protocol/geometry";
 import type { FileError } from "../support/errors";
+import type { Annotated } from "./annotated";
 import type { Column } from "./columns";
+import type { Container } from "./elements";
 import type { Feature } from "./features";
+import type { Series } from "./frame";
 import type { Matrix } from "./matrix";
 import type { Part } from "./part";
 
+export type DatasetKind = "xenium" | "anndata" | "spatialdata" | "visium" | "visium-hd" | "cosmx" | "merscope" | "stomics" | "10x" | "table" | "image";
+
 export interface Dataset extends DatasetParts {
-  kind: "xenium";
-  /** What the user opened: a folder or an archive. */
+  kind: DatasetKind;
+  /** What the user opened: a folder, a file or an address. */
   path: string;
   name: string;
   imagePaths: string[];
+  /** A format with elements of its own gives them here. Any other gives what it has beyond the parts, such as images. */
+  elements?: { isWhole: boolean; load(): Promise<Container> };
+  /** The AnnData that its cells come from, row for row, and that table's name among the elements. */
+  table?(): Promise<Annotated>;
+  tableName?: string;
+  /** The SpatialData store that it is. */
+  store?: string;
+  /** What was left out in reading, beyond whole copies of parts. */
+  remarks?: FileError[];
 }
 
 export interface DatasetParts {
@@ -45,6 +59,7 @@ export interface Manifest {
   /** Labelled facts for display, as the file gives them. */
   facts: [label: string, value: string][];
   cellCount?: number;
+  pixelUm?: number;
   simulated: boolean;
 }
 
@@ -77,6 +92,8 @@ export interface CellColumns extends Tabular {
 export interface CellTable extends CellColumns {
   /** Centroids; NaN where a cell has none. */
   positions(): Promise<Positions>;
+  /** The columns with their stored types, if they are in memory. */
+  series?: Map<string, Series>;
 }
 
 /** Open rings: polygon `p` has the vertices `starts[p]` up to `starts[p + 1]` of `xy`. A cell may own several. */
@@ -147,6 +164,6 @@ export interface Annotations {
 
 /** The broken files met so far, each once. */
 export function problemsOf(dataset: Dataset): FileError[] {
-  const all = PART_NAMES.flatMap((name) => dataset[name].problems);
+  const all = [...PART_NAMES.flatMap((name) => dataset[name].problems), ...(dataset.remarks ?? [])];
   return [...new Map(all.map((problem) => [problem.message, problem])).values()];
 }

@@ -9,6 +9,8 @@ export const MAX_ENTRIES = 530_000_000;
 export const MAX_CELLS = 16_000_000;
 export const MAX_FEATURES = 1_000_000;
 
+export const SCALED = "The matrix holds negative values, so it has been scaled, and this analysis needs counts. Put the raw counts into X or layers['counts'].";
+
 /** A block of stored values. Proteins are already in the instrument's units. */
 export interface Entries {
   cells: Int32Array;
@@ -57,6 +59,7 @@ export async function loadRows(matrix: Matrix, features: Int32Array): Promise<Sp
     for (let i = 0; i < block.values.length; i++) {
       const column = columnOf[block.features[i]];
       if (column < 0 || block.values[i] === 0) continue;
+ if (block.values[i] < 0) throw new UserError(SCALED);
       starts[block.cells[i] + 1]++;
       if (!matrix.orderedByCell) continue;
       columns[written] = column;
@@ -109,3 +112,22 @@ export async function matrixTotals(matrix: Matrix): Promise<MatrixTotals> {
   });
   return { geneCounts, genesDetected, controlCounts, featureSums, featureCells };
 }
+
+/** Matrices of the same cells, side by side. */
+export function joinFeatures(matrices: Matrix[]): Matrix {
+  if (matrices.length === 1) return matrices[0];
+  return {
+    ...matrices[0],
+    features: matrices.flatMap(({ features }) => features),
+    entryCount: matrices.reduce((count, { entryCount }) => count + entryCount, 0),
+    orderedByCell: false,
+    async scan(visit) {
+      let first = 0;
+      for (const matrix of matrices) {
+        await matrix.scan((block) => visit({ ...block, features: first === 0 ? block.features : block.features.map((feature) => first + feature) }));
+        first += matrix.features.length;
+      }
+    },
+  };
+}
+

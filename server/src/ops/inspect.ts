@@ -6,6 +6,7 @@ import { countKinds } from "../model/features";
 import type { Part } from "../model/part";
 import type { RunInfo } from "../protocol/requests";
 import { counted, formatNumber } from "../protocol/text";
+import { distinct } from "../support/collections";
 import { nameOf } from "../support/remote/address";
 import {
   annotationSets,
@@ -92,6 +93,7 @@ export async function inspectDataset(dataset: Dataset, thorough = false): Promis
   const metrics = await read("metrics", dataset.metrics, asItIs(), ({ size }) => size);
   const manifest = await read("manifest", dataset.manifest, asItIs(), ({ facts }) => facts.length);
 
+  const container = await dataset.elements?.load();
   const conflicts = matrix && cells ? matrixAgainstCells(matrix, cells) : [];
   const reference = cells ?? matrix;
   for (const other of [outlines, nuclei, annotations]) {
@@ -132,11 +134,12 @@ export async function inspectDataset(dataset: Dataset, thorough = false): Promis
     geneCounts: sum(matrix?.digest.geneCounts ?? []),
     transcripts: transcripts?.digest ?? null,
     problems: [
-      ...problemsOf(dataset).map(({ message }) => message),
+      ...distinct([...problemsOf(dataset), ...(container?.problems ?? [])].map(({ message }) => message)),
       ...findings.problems,
       ...conflicts.filter((text) => text !== undefined),
     ],
     parts,
+    elements: (container?.elements ?? []).map(({ name, kind, ...rest }) => ({ name, kind, systems: "systems" in rest ? [...rest.systems.keys()] : [] })),
     unchecked: findings.unchecked,
   };
 }

@@ -76,6 +76,8 @@ export interface RunInfo {
   problems: string[];
   /** For each part that could be read: the file used, and how many cells, outlines, rows or entries it has. */
   parts: Record<string, { file: string; count: number }>;
+  /** A store's elements, or another data set's images and masks, with the coordinate systems of each. */
+  elements: { name: string; kind: string; systems: string[] }[];
   /** Large text twins that were not read through. */
   unchecked: string[];
 }

@@ -5,18 +5,12 @@ import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { createGzip, gzipSync } from "node:zlib";
 import { accumulate } from "../compute/shared";
-import { DEFAULT_PROTEIN_SCALE } from "../formats/tenx/feature-types";
+import { DEFAULT_PROTEIN_SCALE, typeInWords } from "../formats/tenx/feature-types";
 import { hdf5 } from "../formats/hdf5/library";
-import type { FeatureType } from "../model/features";
 import { queryColumns, type Simulation } from "./simulation";
 
 const CELLS_PER_SLICE = 20_000;
 const CHUNK = 80_000;
-
-function typeInWords(type: FeatureType): string {
-  const words = type === "gene" || type === "protein" ? `${type}_expression` : type;
-  return words.replace(/(^|_)(.)/g, (_, gap: string, letter: string) => (gap ? " " : "") + letter.toUpperCase());
-}
 
 async function* slices(simulation: Simulation): AsyncGenerator<Int32Array[]> {
   for (let first = 0; first < simulation.tissue.count; first += CELLS_PER_SLICE) {

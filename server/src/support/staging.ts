@@ -13,7 +13,7 @@ const PREFIX = `.stroma-partial-${createHash("sha1").update(hostname()).digest("
 const unfinished = new Set<string>();
 process.once("exit", () => unfinished.forEach((folder) => rmSync(folder, { recursive: true, force: true })));
 
-function isRunning(processId: number): boolean {
+export function isRunning(processId: number): boolean {
   try {
     process.kill(processId, 0);
     return true;
@@ -50,14 +50,23 @@ export async function withScratchFolder<T>(parent: string, work: (folder: string
   }
 }
 
+export async function flushFolder(folder: string): Promise<void> {
+  const paths = await filesBelow(folder);
+  // A store has thousands of files, and the disk takes several at once.
+  const flushRest = async (): Promise<void> => {
+    for (let path = paths.pop(); path !== undefined; path = paths.pop()) {
+      const file = await open(path, "r+");
+      await file.sync().finally(() => file.close());
+    }
+  };
+  await Promise.all([flushRest(), flushRest(), flushRest(), flushRest()]);
+}
+
 /** Fills a hidden folder, flushes it to disk and renames it to `target`, which must be free by then. */
 export function publishFolder<T>(target: string, fill: (folder: string) => Promise<T>): Promise<T> {
   return withScratchFolder(dirname(target), async (folder) => {
     const value = await fill(folder);
-    for (const path of await filesBelow(folder)) {
-      const file = await open(path, "r+");
-      await file.sync().finally(() => file.close());
-    }
+    await flushFolder(folder);
     await rename(folder, target);
     return value;
   });

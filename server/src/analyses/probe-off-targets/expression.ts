@@ -1,6 +1,6 @@
 /** Whether an off-target gene is expressed enough, in a single-cell reference, to show in its target's map. */
 import { dirname } from "node:path";
-import { openH5ad, type Counts } from "../../formats/anndata/h5ad";
+import { openLabelledCounts, type Counts } from "../../formats/anndata/labelled-counts";
 import { withoutVersion } from "../../formats/sequences/annotation";
 import { openH5Matrix } from "../../formats/tenx/matrix-tree";
 import { openMexFolder } from "../../formats/tenx/matrix-mex";
@@ -14,7 +14,7 @@ const LEAST_CELLS = 10;
 const MAX_LABELS = 1000;
 
 async function openCounts(path: string, labelColumn?: string): Promise<Counts> {
-  if (/\.h5ad$/i.test(path)) return openH5ad(path, labelColumn);
+  if (/\.h5ad$/i.test(path)) return openLabelledCounts(path, labelColumn);
   if (labelColumn !== undefined)
     throw new FileError(
       path,

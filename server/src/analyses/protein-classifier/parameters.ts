@@ -20,7 +20,7 @@ export const classifierParameters = z.strictObject({
     .min(1)
     .max(100)
     .default(12)
-    .meta(about(undefined, "Clusters", "How many k-means makes.")),
+    .meta(about(undefined, "Number of clusters", "How many k-means makes.")),
   proteins: z
     .string()
     .optional()

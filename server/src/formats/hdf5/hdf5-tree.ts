@@ -1,45 +1,55 @@
 import type { Dataset, File, Group } from "h5wasm/node";
+import { asNumbers, NUMBER_TYPES, storedAs, textsOf, type NumberType, type StoredNumbers, type Vector } from "../../model/frame";
 import { FileError, reading } from "../../support/errors";
 import { unzippedCopy } from "../archive/gzip";
-import { asNumbers, rowWidth, type Tree, type TreeArray, type WithTree } from "../tree";
+import { rowWidth, type Tree, type TreeArray, type WithTree } from "../tree";
 import { chunkReader } from "./chunks";
 import { withHdf5 } from "./library";
 
 const MAX_ELEMENTS_AT_ONCE = 265_000_000;
 /** By HDF5's class of type. h5py stores booleans as an enumeration. */
-const HOLDS: Record<number, TreeArray["holds"] | undefined> = { 0: "integer", 1: "float", 3: "text", 8: "boolean" };
+function storedType({ type, size, signed }: Dataset["metadata"]): TreeArray["type"] {
+  const name = type === 0 ? `${signed ? "" : "u"}int${8 * size}` : type === 1 ? `float${8 * size}` : "";
+  return name in NUMBER_TYPES ? (name as NumberType) : (({ 3: "text", 6: "records", 8: "boolean" } as const)[type] ?? "other");
+}
 
 function plain(value: unknown): unknown {
-  if (ArrayBuffer.isView(value)) return Array.from(asNumbers(value));
+  if (ArrayBuffer.isView(value)) return Array.from(asNumbers(value as StoredNumbers));
   return typeof value === "bigint" ? Number(value) : value;
 }
 
+function vectorOf(values: unknown, type: TreeArray["type"]): Vector {
+  if (ArrayBuffer.isView(values)) return type === "boolean" ? new Uint8Array(values as Int8Array) : (values as StoredNumbers);
+  const list = [values].flat(2).flatMap((value) => (ArrayBuffer.isView(value) ? [...(value as Float64Array)] : [value]));
+  return type === "text" ? list.map(String) : storedAs(type in NUMBER_TYPES ? (type as NumberType) : type === "boolean" ? "uint8" : "float64", list.map(Number));
+}
+
 function arrayOf(path: string, local: string, dataset: Dataset): TreeArray {
-  const shape = dataset.shape ?? [];
+  const [shape, type] = [dataset.shape ?? [], storedType(dataset.metadata)];
   const [length, width] = [shape[0] ?? 1, rowWidth(shape)];
-  const checked = (count: number): number => {
-    if (count * width > MAX_ELEMENTS_AT_ONCE) throw new FileError(path, `${dataset.path} is too large to read`);
-    return count * width;
-  };
   let quick: ReturnType<typeof chunkReader> | null = null;
+  const slab = async (from: number, to: number): Promise<Vector> => {
+    if (to > length) throw new FileError(path, `${dataset.path} is shorter than the rest says`);
+    if ((to - from) * width > MAX_ELEMENTS_AT_ONCE) throw new FileError(path, `${dataset.path} is too large to read`);
+    if (to <= from || width === 0) return vectorOf([], type);
+    if (quick === null) quick = chunkReader(local, dataset);
+    return vectorOf(quick ? await quick(from, to) : to - from === length ? dataset.value : dataset.slice([[from, to]]), type);
+  };
   return {
     shape,
-    holds: HOLDS[dataset.metadata.type] ?? "other",
+    type,
     chunkRows: dataset.metadata.chunks?.[0] ?? 1,
     async read(from = 0, to = length) {
-      if (to > length) throw new FileError(path, `${dataset.path} is shorter than the rest says`);
-      if (checked(to - from) <= 0) return { values: [], width };
-      if (quick === null) quick = chunkReader(local, dataset);
-      const data = quick ? await quick(from, to) : shape.length === 0 ? dataset.value : dataset.slice([[from, to]]);
-      if (ArrayBuffer.isView(data)) return { values: asNumbers(data), width };
-      if (dataset.metadata.type === 3) throw new Error(`${dataset.path} does not hold numbers`);
-      return { values: Float64Array.from([data].flat(), Number), width };
+      const values = await slab(from, to);
+      if (Array.isArray(values)) throw new Error(`${dataset.path} does not hold numbers`);
+      return { values: asNumbers(values), width };
     },
-    texts() {
-      const { value } = checked(length) === 0 ? { value: [] } : dataset;
-      return Promise.resolve(
-        Array.from((shape.length === 0 ? [value] : value) as ArrayLike<string | number | bigint>, String),
-      );
+    stored: () => slab(0, length),
+    texts: async () => textsOf(await slab(0, length)),
+    fields() {
+      const rows = dataset.value as unknown[][];
+      const members = dataset.metadata.compound_type?.members ?? [];
+      return new Map(members.map((member, m) => [member.name, vectorOf(rows.map((row) => row[m]), storedType(member.array_type ?? member))]));
     },
   };
 }

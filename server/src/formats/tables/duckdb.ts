@@ -69,13 +69,13 @@ export function eachChunk(
   sql: string,
   parameters: Parameters,
   rowCount: number,
-  visit: (chunk: DuckDBDataChunk, firstRow: number) => void,
+  visit: (chunk: DuckDBDataChunk, firstRow: number) => Promise<void> | void,
 ): Promise<void> {
   return withConnection(async (connection) => {
     const result = await connection.stream(sql, parameters);
     let row = 0;
     for (let chunk = await result.fetchChunk(); chunk?.rowCount; chunk = await result.fetchChunk()) {
-      visit(chunk, row);
+      await visit(chunk, row);
       row += chunk.rowCount;
       // The collector does not see native memory, and would let a large table's chunks pile up.
       chunk.reset();

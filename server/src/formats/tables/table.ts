@@ -15,6 +15,25 @@ export interface TableColumn {
 
 const FROM = "read_parquet($path, hive_partitioning = false)";
 
+/** From the rows of a DESCRIBE. */
+export function describeColumns(rows: JS[][]): TableColumn[] {
+  return (rows as string[][]).map(([name, sqlType]) => ({
+    name,
+    canonical: canonicalName(name),
+    sqlType,
+    isNumeric: /^(U?(TINY|SMALL|BIG|HUGE)?INT(EGER)?|FLOAT|DOUBLE|DECIMAL\(.*\))$/.test(sqlType),
+  }));
+}
+
+/** SQL for a column as text. Early Xenium files store text as bare bytes, and ids as numbers. */
+export function textSql({ name, sqlType }: TableColumn): string {
+  const value = identifier(name);
+  if (sqlType === "BLOB") return `decode(${value})`;
+  if (sqlType !== "DOUBLE" && sqlType !== "FLOAT") return `${value}::VARCHAR`;
+  const isWhole = `${value} = trunc(${value}) AND abs(${value}) < 1e18`;
+  return `CASE WHEN ${isWhole} THEN ${value}::BIGINT::VARCHAR WHEN NOT isnan(${value}) THEN ${value}::VARCHAR END`;
+}
+
 /** A Parquet file, queried in place. Columns are addressed by canonical name; errors name the user's own file. */
 export class Table {
   readonly from = FROM;
@@ -49,13 +68,7 @@ export class Table {
         queryRows(`DESCRIBE SELECT * FROM ${FROM}`, parameters),
         queryRows(`SELECT count(*) FROM ${FROM}`, parameters),
       ]);
-      const columns = (described as string[][]).map(([name, sqlType]) => ({
-        name,
-        canonical: canonicalName(name),
-        sqlType,
-        isNumeric: /^(U?(TINY|SMALL|BIG|HUGE)?INT(EGER)?|FLOAT|DOUBLE|DECIMAL\(.*\))$/.test(sqlType),
-      }));
-      return new Table(shownPath, parquetPath, columns, Number(rowCount));
+      return new Table(shownPath, parquetPath, describeColumns(described), Number(rowCount));
     });
   }
 
@@ -77,14 +90,8 @@ export class Table {
     return identifier(this.column(name).name);
   }
 
-  /** SQL for a column as text. Early Xenium files store text as bare bytes, and ids as numbers. */
   textSql(name: string): string {
-    const { sqlType } = this.column(name);
-    const value = this.sql(name);
-    if (sqlType === "BLOB") return `decode(${value})`;
-    if (sqlType !== "DOUBLE" && sqlType !== "FLOAT") return `${value}::VARCHAR`;
-    const isWhole = `${value} = trunc(${value}) AND abs(${value}) < 1e18`;
-    return `CASE WHEN ${isWhole} THEN ${value}::BIGINT::VARCHAR WHEN NOT isnan(${value}) THEN ${value}::VARCHAR END`;
+    return textSql(this.column(name));
   }
 
   /** SQL for a column as floating point, with NaN for a missing value. */

@@ -26,6 +26,10 @@ const BY_PREFIX: [RegExp, FeatureType][] = [
   [/^(BLANK|UnassignedCodeword)_/i, "unassigned_codeword"],
   [/^DeprecatedCodeword_/i, "deprecated_codeword"],
   [/^Intergenic_Region_/i, "genomic_control"],
+  // CosMx and MERSCOPE.
+  [/^(NegPrb|Negative)\d+$/i, "negative_control_probe"],
+  [/^(SystemControl|FalseCode)\d+$/i, "negative_control_codeword"],
+  [/^Blank[-.]\d+$/i, "unassigned_codeword"],
 ];
 
 /** The scale at which the instrument stores protein intensities, for formats that do not record it. */
@@ -57,3 +61,10 @@ export function toFeature(id: string, name: string, storedType = ""): Feature {
   const byName = (): FeatureType => BY_PREFIX.find(([prefix]) => prefix.test(name))?.[1] ?? "gene";
   return { id, name, type: storedType === "" ? byName() : (knownFeatureType(storedType) ?? "other") };
 }
+
+/** As HDF5 and MEX spell it. */
+export function typeInWords(type: FeatureType): string {
+  const words = type === "gene" || type === "protein" ? `${type}_expression` : type;
+  return words.replace(/(^|_)(.)/g, (_, gap: string, letter: string) => (gap ? " " : "") + letter.toUpperCase());
+}
+

@@ -43,6 +43,8 @@ export interface HeaderRule {
   /** For the message when no line fits. */
   wanted: string;
   fits(canonicalNames: string[]): boolean;
+  /** Genes may share a name. */
+  allowsRepeats?: boolean;
 }
 
 export function needsColumns(required: string[], oneOf: string[][] = [[]]): HeaderRule {
@@ -63,7 +65,7 @@ export function findHeader(path: string, rule: HeaderRule): Promise<Header> {
     for (const [skipped, line] of lines.entries()) {
       for (const delimiter of DELIMITERS) {
         const names = splitLine(line, delimiter);
-        if (rule.fits(names.map(canonicalName))) return checkedHeader(path, { delimiter, skipped, names });
+        if (rule.fits(names.map(canonicalName))) return checkedHeader(path, { delimiter, skipped, names }, rule);
       }
     }
     const first = lines.find((line) => line.trim() !== "");
@@ -73,11 +75,11 @@ export function findHeader(path: string, rule: HeaderRule): Promise<Header> {
   });
 }
 
-function checkedHeader(path: string, header: Header): Header {
+function checkedHeader(path: string, header: Header, { allowsRepeats }: HeaderRule): Header {
   if (header.names.length > MAX_COLUMNS) throw new FileError(path, `it passes the limit of ${MAX_COLUMNS} columns`);
   const seen = new Set<string>();
   for (const name of header.names.map(canonicalName)) {
-    if (name !== "" && seen.has(name)) throw new FileError(path, `it has two columns named ${name}`, "Rename one.");
+    if (name !== "" && seen.has(name) && !allowsRepeats) throw new FileError(path, `it has two columns named ${name}`, "Rename one.");
     seen.add(name);
   }
   return header;

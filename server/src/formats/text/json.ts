@@ -28,11 +28,13 @@ export function parseLenientJson(text: string): unknown {
   }
 }
 
-export function readJsonObject(path: string): Promise<Record<string, unknown>> {
+/** With `allowsList`, a list at the top comes back as the member `features`, as QuPath writes GeoJSON. */
+export function readJsonObject(path: string, allowsList = false): Promise<Record<string, unknown>> {
   return reading(path, "JSON", async () => {
     const text = await readText(path);
     if (isTooDeep(text)) throw new FileError(path, `it nests deeper than the limit of ${MAX_DEPTH} levels`);
     const value = parseLenientJson(text);
+    if (allowsList && Array.isArray(value)) return { features: value };
     if (!isRecord(value)) throw new FileError(path, "it does not hold a JSON object");
     return value;
   });

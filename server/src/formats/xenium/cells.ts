@@ -6,16 +6,12 @@ import { lazy } from "../../support/lazy";
 import { cellColumns } from "../tables/cell-columns";
 import type { TableSchema } from "../tables/csv-to-parquet";
 import { Table } from "../tables/table";
+import { CENTROIDS } from "../tables/wide-table";
 import { writeParquet, type Batch } from "../tables/write-parquet";
 import type { ZarrStore } from "../zarr/store";
 import { readZarrCellIds } from "./cell-ids";
 
 const COUNTS = ["transcript", "control_probe", "genomic_control", "control_codeword", "unassigned_codeword", "total"];
-
-/** The first pair that a table has is its centroids. */
-const CENTROIDS = ["?_centroid", "cell_?_centroid", "cell_centroid_?", "centroid_?", "?"].map((name) =>
-  ["x", "y"].map((axis) => name.replace("?", axis)),
-);
 
 const SCHEMA: TableSchema = {
   required: ["cell_id"],

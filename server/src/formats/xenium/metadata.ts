@@ -34,6 +34,7 @@ export async function readManifest(path: string): Promise<Manifest> {
       return value === undefined ? [] : [[label, value] satisfies [string, string]];
     }),
     cellCount: Number.isInteger(cellCount) ? cellCount : undefined,
+    pixelUm: Number(textOf(dig(json, "pixel_size"))) || undefined,
     simulated: dig(json, "simulated") === true,
   };
 }

@@ -6,6 +6,7 @@ import { FileError, reading } from "../../support/errors";
 import { filesBelow, statIfPresent } from "../../support/files";
 import { lazy, Recent } from "../../support/lazy";
 import { nameOf, parentOf, within } from "../../support/remote/address";
+import { extraElements } from "../assemble";
 import type { InputOptions } from "../input-options";
 import { isTarName, unpackedFolder } from "../archive/tar";
 import { openMexMatrix } from "../tenx/matrix-mex";
@@ -15,6 +16,7 @@ import { openAnalysisFiles, openAnalysisZarr } from "./annotations";
 import { readZarrCellIds } from "./cell-ids";
 import { openCellTable, openZarrCellTable } from "./cells";
 import { countTranscripts } from "./counted-matrix";
+import { openImages, openMask, USUAL_PIXEL_UM } from "./images";
 import type { FileKind, Layout } from "./layout";
 import { openZarrMatrix, readMatrixZarrIds } from "./matrix-zarr";
 import { readManifest, readMetrics, readPanel } from "./metadata";
@@ -101,11 +103,20 @@ export async function openXenium(
     throw new FileError(store.path, "it numbers its cells, and no file gives their ids", "Copy cells.zarr.zip beside it.");
   };
 
+  const imagePaths = (await Promise.all(paths("images").map((path) => filesBelow(path).catch(() => [])))).flat();
+  const manifest = part("run description", "experiment.xenium", files("manifest", readManifest));
+  const elements = extraElements(async () => {
+    const pixelUm = (await manifest.get())?.pixelUm ?? USUAL_PIXEL_UM;
+    const images = await openImages(folder, imagePaths, pixelUm);
+    return [...images, ...paths("cellsZarr").slice(0, 1).flatMap((path) => [1, 0].map(async (index) => openMask(await storeAt(path), index, pixelUm)))];
+  });
+
   return {
     kind: "xenium",
     ...shown,
-    imagePaths: (await Promise.all(paths("images").map((path) => filesBelow(path).catch(() => [])))).flat(),
-    manifest: part("run description", "experiment.xenium", files("manifest", readManifest)),
+    imagePaths,
+    elements,
+    manifest,
     metrics: part("metrics", "metrics_summary.csv", files("metrics", readMetrics)),
     panel: part("gene panel", "gene_panel.json", files("panel", readPanel)),
     matrix,
@@ -125,7 +136,7 @@ export async function openXenium(
     transcripts: part(
       "transcripts",
       "transcripts.parquet",
-      files("transcripts", openTranscriptTable),
+      files("transcripts", (path) => openTranscriptTable(path)),
       zarrs("transcriptsZarr", openZarrTranscripts),
     ),
     annotations: part(

@@ -1,12 +1,11 @@
 import type { Outlines, Polygons } from "../../model/dataset";
-import { cachedFile } from "../../support/cache";
 import { FileError } from "../../support/errors";
 import { stampOf } from "../../support/locations";
 import { lazy } from "../../support/lazy";
 import type { TableSchema } from "../tables/csv-to-parquet";
 import { numbersOf } from "../tables/duckdb";
+import { memoryOutlines } from "../tables/frame-cells";
 import { Table } from "../tables/table";
-import { writeParquet } from "../tables/write-parquet";
 import type { Rows } from "../tree";
 import type { ZarrStore } from "../zarr/store";
 import { readZarrCellIds } from "./cell-ids";
@@ -130,7 +129,7 @@ export async function openZarrOutlines(store: ZarrStore, wanted: SetName): Promi
   const node = store.has("polygon_vertices") ? "polygon_vertices" : `polygon_sets/${set}/vertices`;
   if (set < 0 || !store.has(node) || (await store.array(node)).shape[0] === 0) return undefined;
 
-  const polygons = lazy(async () => {
+  return memoryOutlines(`${await stampOf(store.path)} ${wanted}`, async () => {
     const [ids, { vertices, sizes, owners }] = await Promise.all([
       readZarrCellIds(store, "cell_id"),
       readSet(store, set),
@@ -148,15 +147,4 @@ export async function openZarrOutlines(store: ZarrStore, wanted: SetName): Promi
     }
     return builder.finish();
   });
-  const parquetPath = async (): Promise<string> =>
-    cachedFile("zarr-outlines", [await stampOf(store.path), wanted], async (target) => {
-      const { cellIds, starts, xy } = await polygons();
-      const batch = {
-        cell_id: cellIds.flatMap((id, p) => new Array<string>(starts[p + 1] - starts[p]).fill(id)),
-        vertex_x: xy.filter((_, i) => i % 2 === 0),
-        vertex_y: xy.filter((_, i) => i % 2 === 1),
-      };
-      await writeParquet(target, [batch]);
-    });
-  return { polygons, parquetPath };
 }

@@ -2,24 +2,13 @@ import { listValue } from "@duckdb/node-api";
 import { MIN_QUALITY, type TranscriptPoints, type TranscriptQuery, type Transcripts } from "../../model/dataset";
 import type { Box } from "../../protocol/geometry";
 import { lazy } from "../../support/lazy";
-import type { TableSchema } from "../tables/csv-to-parquet";
 import { numbersOf, withConnection, type Parameters } from "../tables/duckdb";
-import { Table } from "../tables/table";
+import type { Table } from "../tables/table";
+import { openTranscriptRows } from "../tables/transcript-columns";
 import { toFeature } from "../tenx/feature-types";
-
-const SCHEMA: TableSchema = {
-  required: ["feature_name", "x_location", "y_location"],
-  key: "feature_name",
-  text: ["transcript_id", "cell_id", "feature_name", "fov_name", "codeword_category", "is_gene"],
-  numeric: ["x_location", "y_location", "z_location", "qv", "nucleus_distance", "codeword_index"],
-};
 
 /** Rows per query of a scan, which bounds the memory that its result takes. */
 const SCAN_ROWS = 16_000_000;
-
-export function openTranscriptRows(path: string): Promise<Table> {
-  return Table.open(path, SCHEMA);
-}
 
 export function assignedSql(table: Table): string {
   return table.has("cell_id") ? `upper(${table.textSql("cell_id")}) NOT IN ('-1', 'UNASSIGNED', '', 'NA')` : "false";
@@ -30,9 +19,12 @@ export function featureTypeSql(table: Table): string {
   return table.has("codeword_category") ? `min(${table.textSql("codeword_category")})` : "NULL";
 }
 
-/** `transcripts.parquet` or its CSV twin, queried on disk. */
-export async function openTranscriptTable(path: string): Promise<Transcripts> {
-  const table = await openTranscriptRows(path);
+export async function openTranscriptTable(path: string, umPerPixel?: number): Promise<Transcripts> {
+  return transcriptsOf(await openTranscriptRows(path, umPerPixel));
+}
+
+/** A table with Xenium's columns, queried on disk. */
+export function transcriptsOf(table: Table): Transcripts {
   const [name, x, y] = [table.textSql("feature_name"), table.sql("x_location"), table.sql("y_location")];
 
   const tally = lazy(async () => {

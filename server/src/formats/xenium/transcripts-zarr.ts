@@ -145,7 +145,7 @@ export async function openZarrTranscripts(store: ZarrStore): Promise<Transcripts
     };
   }
   async function* batches(): AsyncGenerator<Batch> {
-    yield toBatch({ location: { values: [], width: 3 }, gene: [], quality: [] });
+    yield toBatch({ location: { values: new Float32Array(), width: 3 }, gene: [], quality: [] });
     for (const tile of tiles) yield toBatch(await readTile(tile));
   }
 

@@ -3,8 +3,10 @@ import { readdirSync, statSync } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { unzipRaw } from "unzipit";
+import type { RangeQuery } from "zarrita";
 import { errorCode, FileError, reading } from "../../support/errors";
 import { isInside } from "../../support/files";
+import { Recent } from "../../support/lazy";
 import { rangeReader } from "../../support/locations";
 import { unzippedCopy } from "../archive/gzip";
 
@@ -13,8 +15,14 @@ const MAX_MEMBER_BYTES = 2 ** 31 - 1;
 export interface Members {
   has(key: string): boolean;
   get(key: string): Promise<Uint8Array | undefined>;
+  /** For an array whose chunks lie together in large shards. */
+  getRange(key: string, range: RangeQuery): Promise<Uint8Array | undefined>;
   /** The names of the files and folders directly below a key that ends in a slash. */
   list(prefix: string): { name: string; isFolder: boolean }[];
+}
+
+function span(range: RangeQuery, size: number): [offset: number, length: number] {
+  return "suffixLength" in range ? [size - range.suffixLength, range.suffixLength] : [range.offset, range.length];
 }
 
 /** Read by range. The store's root may sit in a subfolder. */
@@ -35,12 +43,19 @@ export function zipMembers(path: string): Promise<Members> {
     const members = new Map(
       named.filter(([name]) => name.startsWith(root)).map(([name, entry]) => [name.slice(root.length - 1), entry]),
     );
+    const get: Members["get"] = async (key) => {
+      const entry = members.get(key);
+      if (entry && entry.size > MAX_MEMBER_BYTES) throw new FileError(path, `its member ${key} is over 2 GiB`);
+      return entry && new Uint8Array(await entry.arrayBuffer());
+    };
+    const shards = new Recent<Uint8Array | undefined>(2);
     return {
       has: (key) => members.has(key),
-      async get(key) {
-        const entry = members.get(key);
-        if (entry && entry.size > MAX_MEMBER_BYTES) throw new FileError(path, `its member ${key} is over 2 GiB`);
-        return entry && new Uint8Array(await entry.arrayBuffer());
+      get,
+      async getRange(key, range) {
+        const shard = await shards.get(key, () => get(key));
+        const [offset, length] = span(range, shard?.length ?? 0);
+        return shard?.slice(offset, offset + length);
       },
       list(prefix) {
         const below = [...members.keys()].filter((key) => key.startsWith(prefix) && key !== prefix);
@@ -80,6 +95,10 @@ export function folderMembers(folder: string): Members {
           throw error;
         },
       ),
+    async getRange(key, range) {
+      const file = statOf(key) && (await rangeReader(pathOf(key)));
+      return file?.read(...span(range, file.size));
+    },
     list: (prefix) =>
       (statOf(prefix)?.isDirectory() ? readdirSync(pathOf(prefix)).sort() : []).map((name) => ({
         name,

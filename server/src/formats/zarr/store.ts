@@ -1,8 +1,9 @@
 import * as zarr from "zarrita";
+import { asNumbers, NUMBER_TYPES, storedAs, takeVector, textsOf, type Numbers, type NumberType, type StoredNumbers, type Vector } from "../../model/frame";
 import { FileError, reading } from "../../support/errors";
 import { statIfPresent } from "../../support/files";
 import { isRecord, parseLenientJson } from "../text/json";
-import { asNumbers, rowWidth, type Rows, type Tree, type TreeArray, type WithTree } from "../tree";
+import { rowWidth, type Rows, type Tree, type TreeArray, type WithTree } from "../tree";
 import { folderMembers, zipMembers, type Members } from "./members";
 
 const MAX_ELEMENTS_AT_ONCE = 530_000_000;
@@ -42,6 +43,11 @@ export class ZarrStore implements Tree {
     });
   }
 
+  /** 2 or 3. */
+  versionAt(node: string): number {
+    return this.members.has(this.key(node, "zarr.json")) ? 3 : 2;
+  }
+
   has(node: string): boolean {
     return [".zarray", ".zgroup", ".zattrs", "zarr.json"].some((file) => this.members.has(this.key(node, file)));
   }
@@ -75,6 +81,8 @@ export class ZarrStore implements Tree {
   rawArray(node: string): Promise<RawArray> {
     return reading(this.path, FORMAT, async () => {
       if (!this.has(node)) throw new FileError(this.path, `it lacks the array ${node}`);
+      // The library treats a path as part of an address, which a name with # or % would not survive.
+      const keyOf = (key: string): string => this.key(node, key.slice(1));
       const location = zarr
         .root({ get: (key: string) => this.members.get(key) })
         .resolve(node.split("/").map(encodeURIComponent).join("/"));
@@ -91,27 +99,23 @@ export class ZarrStore implements Tree {
     const array = await this.rawArray(node);
     const { shape, dtype } = array;
     const [length, width] = [shape[0] ?? 1, rowWidth(shape)];
-    const holds = dtype === "bool" ? "boolean" : /int/.test(dtype) ? "integer" : /float/.test(dtype) ? "float" : "text";
+    const type = dtype === "bool" ? "boolean" : dtype in NUMBER_TYPES ? (dtype as NumberType) : /^v2:|string/.test(dtype) ? "text" : "other";
     const slab = async (from: number, to: number): Promise<zarr.Chunk<zarr.DataType>> => {
       if (to > length) throw new FileError(this.path, `its array ${node} is shorter than the rest says`);
       if ((to - from) * width > MAX_ELEMENTS_AT_ONCE) throw new FileError(this.path, `${node} is too large to read`);
-      if (to <= from || width === 0) return { data: new Float64Array(), shape: [0], stride: [1] };
+      if (to <= from || width === 0) return { data: type === "text" ? [] : storedAs(type in NUMBER_TYPES ? (type as NumberType) : "uint8", []), shape: [0], stride: [1] } as zarr.Chunk<zarr.DataType>;
       return shape.length === 0
         ? array.getChunk([])
         : zarr.get(array, [zarr.slice(from, to), ...shape.slice(1).map(() => null)]);
     };
+    const stored = (): Promise<Vector> => reading(this.path, FORMAT, async () => inRowOrder(await slab(0, length)));
     return {
       shape,
-      holds,
+      type,
       chunkRows: array.chunks[0] ?? 1,
-      read: (from = 0, to = length) =>
-        reading(this.path, FORMAT, async () => ({ values: inRowOrder(await slab(from, to)), width })),
-      texts: () =>
-        reading(this.path, FORMAT, async () =>
-          Array.from((await slab(0, length)).data as Iterable<string | number | bigint | null>, (value) =>
-            String(value ?? ""),
-          ),
-        ),
+      read: (from = 0, to = length) => reading(this.path, FORMAT, async () => ({ values: numbersIn(await slab(from, to)), width })),
+      stored,
+      texts: async () => textsOf(await stored()),
     };
   }
 
@@ -120,18 +124,22 @@ export class ZarrStore implements Tree {
   }
 }
 
-export function inRowOrder({ data, shape, stride }: zarr.Chunk<zarr.DataType>): ArrayLike<number> {
-  const stored = data instanceof zarr.BoolArray ? new Uint8Array(data.buffer, data.byteOffset, data.length) : data;
-  if (!ArrayBuffer.isView(stored)) throw new Error("an array holds something other than numbers");
-  const values = asNumbers(stored);
+function inRowOrder({ data, shape, stride }: zarr.Chunk<zarr.DataType>): Vector {
+  const values = data instanceof zarr.BoolArray ? new Uint8Array(data.buffer, data.byteOffset, data.length) : ArrayBuffer.isView(data) ? (data as StoredNumbers) : Array.from(data as Iterable<string | null>, (text) => text ?? "");
   const sizes = shape.map((_, axis) => rowWidth(shape.slice(axis)));
   if (shape.every((length, axis) => length === 1 || stride[axis] === sizes[axis])) return values;
-  const ordered = new Float64Array(values.length);
+  const places = new Int32Array(values.length);
   let written = 0;
-  const copy = (axis: number, offset: number): void => {
-    if (axis + 1 < shape.length) for (let i = 0; i < shape[axis]; i++) copy(axis + 1, offset + i * stride[axis]);
-    else for (let i = 0; i < shape[axis]; i++) ordered[written++] = values[offset + i * stride[axis]];
+  const list = (axis: number, offset: number): void => {
+    if (axis + 1 < shape.length) for (let i = 0; i < shape[axis]; i++) list(axis + 1, offset + i * stride[axis]);
+    else for (let i = 0; i < shape[axis]; i++) places[written++] = offset + i * stride[axis];
   };
-  copy(0, 0);
-  return ordered;
+  list(0, 0);
+  return takeVector(values, places);
+}
+
+export function numbersIn(chunk: zarr.Chunk<zarr.DataType>): Numbers {
+  const values = inRowOrder(chunk);
+  if (Array.isArray(values)) throw new Error("an array holds something other than numbers");
+  return asNumbers(values);
 }

@@ -1,0 +1,60 @@
+/** Polygons that users draw: GeoJSON, GeoParquet, or the CSV of Xenium Explorer's selections. */
+import { madeUnique, seriesTexts, textsOf, type Frame } from "../../model/frame";
+import { GeometryBuilder, type Geometry } from "../../model/geometry";
+import { groupBy } from "../../support/collections";
+import { FileError } from "../../support/errors";
+import { Table } from "../tables/table";
+import { dig, readJsonObject } from "../text/json";
+import { readGeoParquet } from "./geoparquet";
+
+export interface NamedPolygons {
+  geometry: Geometry;
+  /** Several shapes may share a name. */
+  names: string[];
+  frame: Frame;
+}
+
+const NAME_KEYS = [["cell_id"], ["name"], ["region"], ["label"], ["classification", "name"]];
+
+function finished(path: string, builder: GeometryBuilder, names: string[]): NamedPolygons {
+  const geometry = builder.finish();
+  if (names.length === 0) throw new FileError(path, "it holds no polygon", "Choose a file with areas, not points or lines.");
+  if (!geometry.xy.every(Number.isFinite) || geometry.rings.some((end, r) => r > 0 && end - geometry.rings[r - 1] < 3))
+    throw new FileError(path, "a polygon has under three corners, or a corner that is no pair of numbers", "Draw it again.");
+  return { geometry, names, frame: { index: madeUnique(names), columns: new Map() } };
+}
+
+async function readGeoJson(path: string): Promise<NamedPolygons> {
+  const json = await readJsonObject(path, true);
+  const [builder, names] = [new GeometryBuilder(), [] as string[]];
+  for (const item of [dig(json, "features") ?? dig(json, "geometries") ?? json].flat()) {
+    const geometry = dig(item, "geometry") ?? item;
+    const [type, coordinates] = [String(dig(geometry, "type")).toLowerCase(), dig(geometry, "coordinates")];
+    if (type !== "polygon" && type !== "multipolygon") continue;
+    const parts = type === "polygon" ? [coordinates] : coordinates;
+    const isNested = (value: unknown, depth: number): boolean => (depth === 0 ? typeof value === "number" : Array.isArray(value) && value.every((inner) => isNested(inner, depth - 1)));
+    if (!isNested(parts, 4)) throw new FileError(path, `the coordinates of its shape ${names.length + 1} are not a ${type}'s`, "Export it again as GeoJSON.");
+    builder.add(parts as number[][][][]);
+    const name = [...NAME_KEYS.map((keys) => dig(item, "properties", ...keys)), dig(item, "cell"), dig(item, "id")].find((value) => typeof value === "string" || typeof value === "number");
+    names.push(String(name ?? `region_${names.length + 1}`));
+  }
+  return finished(path, builder, names);
+}
+
+async function readVertexTable(path: string): Promise<NamedPolygons> {
+  const keys = ["selection", "region", "name"];
+  const table = await Table.open(path, { required: ["x", "y"], text: keys, numeric: ["x", "y"] });
+  const [[x, y], key] = [await table.numbers("x", "y"), keys.find((name) => table.has(name))];
+  const owners = key ? await table.texts(key) : [];
+  const [builder, rings] = [new GeometryBuilder(), groupBy(x.keys(), (row) => owners[row] ?? "region_1")];
+  for (const rows of rings.values()) builder.add([[rows.map((row) => [x[row], y[row]])]]);
+  return finished(path, builder, [...rings.keys()]);
+}
+
+export async function readPolygonFile(path: string): Promise<NamedPolygons> {
+  if (/\.(geo)?json(\.gz)?$/i.test(path)) return readGeoJson(path);
+  if (!/\.parquet$/i.test(path)) return readVertexTable(path);
+  const { geometry, frame } = await readGeoParquet(path);
+  const named = NAME_KEYS.map(([key]) => frame.columns.get(key)).find(Boolean);
+  return { geometry, frame, names: named ? seriesTexts(named) : textsOf(frame.index) };
+}
