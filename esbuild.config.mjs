@@ -26,6 +26,7 @@ const bundles = [
     // The packages under "dependencies" load files of their own at run time; all others are bundled.
     external: [...Object.keys(dependencies), "canvas"],
     banner: { js: 'const require = process.getBuiltinModule("node:module").createRequire(import.meta.url);' },
+    define: { __dirname: "import.meta.dirname" },
   },
   {
     ...common,
@@ -37,7 +38,7 @@ const bundles = [
   {
     ...common,
     entryPoints: Object.fromEntries(
-      ["viewer", "report", "table", "form", "training", "probes"].map((name) => [name, `webviews/${name}/main.ts`]),
+      ["viewer", "report", "table", "form", "training", "probes", "picture", "align"].map((name) => [name, `webviews/${name}/main.ts`]),
     ),
     outdir: "dist/webviews",
     target: "es2022",

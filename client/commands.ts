@@ -1,6 +1,7 @@
 import * as vscode from "vscode";
 import type { Target, TreeNode } from "../server/src/protocol/requests";
 import { asPlainText, explain } from "./errors";
+import { copyElement, exportRun, joinRuns, removeFromStore } from "./exporting";
 import { withJobNotification } from "./jobs";
 import type { Panels } from "./panels";
 import { pickRun } from "./pick-run";
@@ -78,6 +79,20 @@ export function registerCommands(
     "stroma.openViewer": onRun((run) => ({ panel: "viewer", run })),
     "stroma.openOverview": onRun((run) => ({ panel: "report", run })),
     "stroma.openTraining": onRun((run) => ({ panel: "training", run })),
+    "stroma.alignByLandmarks": onRun((run) => ({ panel: "align", run })),
+    "stroma.openFile": async (file?: vscode.Uri) => {
+      const path = file?.fsPath ?? (await pickPath("A table, matrix, image or mask", false));
+      if (!path) return;
+      await server.setAddresses([...server.addresses, path]);
+      panels.open({ panel: /\.(tiff?|btf|png)$/i.test(path) ? "picture" : "viewer", run: path });
+    },
+    "stroma.export": async (subject: Subject) => {
+      const run = await runOf(server, subject);
+      if (run) await exportRun(server, run);
+    },
+    "stroma.join": () => joinRuns(server),
+    "stroma.copyElement": ({ ref }: TreeNode) => ref.kind === "element" && copyElement(server, ref),
+    "stroma.removeFromStore": ({ ref }: TreeNode) => (ref.kind === "element" || ref.kind === "system") && removeFromStore(server, ref),
     "stroma.openOptOutput": async (table?: vscode.Uri) => {
       const source = table?.fsPath ?? (await pickPath("A folder that OPT or stroma opt wrote", true));
       if (source) panels.open({ panel: "probes", source });

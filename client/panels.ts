@@ -20,7 +20,9 @@ function keyOf(target: Target): string | undefined {
 function titleOf(target: Target): string {
   if (target.panel === "table") return target.title;
   if (target.panel === "probes") return `Off-targets: ${basename(target.source)}`;
-  const run = basename(basename(target.run) === "outs" ? dirname(target.run) : target.run);
+  const run = basename(/^(outs|data\.zarr)$/.test(basename(target.run)) ? dirname(target.run) : target.run);
+  if (target.panel === "picture") return `Elements: ${run}`;
+  if (target.panel === "align") return `Align: ${run}`;
   if (target.panel === "viewer") return `View: ${run}`;
   if (target.panel === "training") return `Training: ${run}`;
   if (target.panel === "form") return `Run ${target.analysis}: ${run}`;

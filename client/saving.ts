@@ -30,6 +30,14 @@ export async function pickPath(title: string, isFolder: boolean): Promise<string
   return chosen && pathOf(chosen[0]);
 }
 
+/** Where to save something called `name`. Undefined if the user cancels. */
+export async function pickTarget(name: string, ending: string): Promise<string | undefined> {
+  const defaultUri = vscode.Uri.joinPath(startFolder(), `${name.replace(/[^\p{L}\p{N}_-]+/gu, "_")}${ending}`);
+  const filters = ending.startsWith(".") ? { [ending.slice(1).toUpperCase()]: [ending.slice(1)] } : undefined;
+  const chosen = await vscode.window.showSaveDialog({ defaultUri, filters });
+  return chosen && pathOf(chosen);
+}
+
 function write(server: ServerConnection, message: Saving, path: string): Promise<null> {
   if (message.type === "saveFile")
     return server.request("stroma/file/export", { result: message.result, file: message.file, path });
@@ -46,13 +54,8 @@ export async function save(server: ServerConnection, message: Saving): Promise<v
     message.type === "saveFile"
       ? parse(message.file)
       : { name: message.name, ext: `.${"format" in message ? message.format : "csv"}` };
-  const defaultUri = vscode.Uri.joinPath(startFolder(), `${name.replace(/[^\p{L}\p{N}_-]+/gu, "_")}${ext}`);
-  const chosen = await vscode.window.showSaveDialog({
-    defaultUri,
-    filters: { [ext.slice(1).toUpperCase()]: [ext.slice(1)] },
-  });
-  if (!chosen) return;
-  const path = pathOf(chosen);
+  const path = await pickTarget(name, ext);
+  if (!path) return;
   await vscode.window.withProgress({ location: vscode.ProgressLocation.Window, title: "Saving" }, () =>
     write(server, message, path),
   );

@@ -105,7 +105,7 @@ export class ServerConnection implements vscode.Disposable {
     return token ? this.client.sendRequest(method, params, token) : this.client.sendRequest(method, params);
   }
 
-  async requestWithProgress<M extends "stroma/analysis/run" | "stroma/demo">(
+  async requestWithProgress<M extends "stroma/analysis/run" | "stroma/convert" | "stroma/demo">(
     method: M,
     params: ParamsOf<M>,
     token: vscode.CancellationToken,

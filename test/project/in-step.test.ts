@@ -5,6 +5,7 @@ import manifest from "../../package.json";
 import { allowedValues, describeParameters } from "../../server/src/analyses/parameters";
 import { ANALYSES } from "../../server/src/analyses/registry";
 import { runSettings } from "../../server/src/jobs/check-job";
+import { conversionOptions } from "../../server/src/jobs/run-conversion";
 import { createHandlers } from "../../server/src/lsp/handlers";
 import { simulationOptions } from "../../server/src/simulate/options";
 
@@ -32,6 +33,7 @@ test("the parameter reference is current (update it with `npx vitest run test/pr
     "# Parameters\n\nThis page is generated from the schemas that also make the forms and the flags.\n",
     section("Every analysis", runSettings),
     ...ANALYSES.map(({ id, parameters }) => section(`\`${id}\``, parameters)),
+    section("`stroma convert`", conversionOptions),
     section("`stroma simulate`", simulationOptions),
   ];
   await expect(page.join("")).toMatchFileSnapshot("../../docs/parameters.md");

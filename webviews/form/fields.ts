@@ -1,6 +1,8 @@
 import type { ParameterSchema, ParameterValue, ParameterValues } from "../../server/src/protocol/analysis";
+import type { ElementList } from "../../server/src/protocol/requests";
 import { checkbox, linkButton, select, textField, unseen, type Option } from "../shared/controls";
 import { element } from "../shared/dom";
+import { elementOptions } from "../shared/element-list";
 import { pickPath } from "../shared/host";
 
 export function field(title: string, help: string, control: HTMLElement): HTMLElement {
@@ -38,7 +40,9 @@ function pathControl(title: string, schema: ParameterSchema, value: string, set:
   return node;
 }
 
-function control(title: string, schema: ParameterSchema, value: ParameterValue | undefined, set: Setter): HTMLElement {
+function control(title: string, schema: ParameterSchema, value: ParameterValue | undefined, set: Setter, listed?: ElementList): HTMLElement {
+  const offered = schema.elements && listed && [{ id: "", title: "default" }, ...elementOptions(listed, schema.elements)];
+  if (offered?.some(({ id }) => id === (value ?? ""))) return select(title, offered, String(value ?? ""), (id) => set(id || undefined));
   if (schema.path) return pathControl(title, schema, String(value ?? ""), set);
   if (schema.enum)
     return select(
@@ -57,6 +61,7 @@ export function parameterFields(
   properties: Record<string, ParameterSchema>,
   values: ParameterValues,
   onChange: () => void,
+  elements?: ElementList,
 ): { main: HTMLElement[]; groups: HTMLElement[] } {
   const main: HTMLElement[] = [];
   const groups = new Map<string, HTMLDetailsElement>();
@@ -70,7 +75,7 @@ export function parameterFields(
       control(title, schema, value, (changed) => {
         values[name] = changed;
         onChange();
-      }),
+      }, elements),
     );
     if (!group) {
       main.push(node);

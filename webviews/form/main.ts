@@ -2,7 +2,7 @@
 import "../shared/base.css";
 import "./form.css";
 import type { AnalysisDescription, ParameterValues } from "../../server/src/protocol/analysis";
-import type { StartAnalysis, Target } from "../../server/src/protocol/requests";
+import type { ElementList, StartAnalysis, Target } from "../../server/src/protocol/requests";
 import { button, commandBox, select, textField } from "../shared/controls";
 import { element, fill, notice } from "../shared/dom";
 import { Latest, listen, request, saveView, send, startPanel } from "../shared/host";
@@ -17,7 +17,7 @@ interface Entries {
 
 const page = document.body.appendChild(element("main"));
 
-function buildForm(analysis: AnalysisDescription, run: string, entries: Entries): void {
+function buildForm(analysis: AnalysisDescription, run: string, entries: Entries, elements?: ElementList): void {
   const heading = element("h1", {}, analysis.title);
   const messages = element("div");
   const destination = element("div", { class: "destination" });
@@ -75,7 +75,7 @@ function buildForm(analysis: AnalysisDescription, run: string, entries: Entries)
       }),
     );
 
-  const { main, groups } = parameterFields(analysis.parameters.properties, entries.parameters, () => check());
+  const { main, groups } = parameterFields(analysis.parameters.properties, entries.parameters, () => check(), elements);
   const devices = ["auto", "cpu", "gpu"].map((id) => ({ id, title: id }));
   const device = select("Device", devices, entries.device ?? "auto", (id) => {
     entries.device = id;
@@ -117,7 +117,9 @@ async function show(
 ): Promise<void> {
   const analysis = (await request("stroma/analyses", {})).find((candidate) => candidate.id === id);
   if (!analysis) throw new Error(`This version of Stroma has no analysis "${id}".`);
-  buildForm(analysis, run, saved ?? { parameters, seed: String(seed), name: "", device });
+  const namesElements = Object.values(analysis.parameters.properties).some(({ elements }) => elements);
+  const elements = namesElements ? await request("stroma/elements", { run }) : undefined;
+  buildForm(analysis, run, saved ?? { parameters, seed: String(seed), name: "", device }, elements);
 }
 
 const loading = new Latest((message) => fill(page, notice("error", message)));

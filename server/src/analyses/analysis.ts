@@ -55,6 +55,11 @@ export interface OutputFile {
   bytes: Uint8Array;
 }
 
+/** A large file or a folder, which is made as the result is saved. */
+export interface StreamedFile extends Omit<OutputFile, "bytes"> {
+  write(path: string, report: (fraction: number) => void): Promise<void>;
+}
+
 /** Saved as `<id>.csv`. */
 export interface OutputTable extends CsvTable {
   id: string;
@@ -96,7 +101,9 @@ export interface AnalysisOutput {
   figures: Figure[];
   layers: OutputLayer[];
   embeddings: OutputEmbedding[];
-  files?: OutputFile[];
+  files?: (OutputFile | StreamedFile)[];
+  /** Files that it read beyond the parts and the parameters' files. */
+  drewOn?: string[];
   /** The result is written all the same, and the command line exits with 1. */
   hasFailed?: boolean;
   /** A second folder that gets the whole result. */
@@ -111,6 +118,8 @@ export interface Analysis<Schema extends z.ZodObject = z.ZodObject> {
   needs: (keyof DatasetParts)[];
   /** The overview offers it only for a run with proteins. */
   needsProteins?: boolean;
+  /** It works on elements. The menus list it apart, and the overview leaves it to them. */
+  isOperation?: boolean;
   /** Supplies the types, defaults, validation, flags, form and reference page. */
   parameters: Schema;
   /** A file can be its input in place of a run. It then fills the parameter `file`, and `run` may name a run to link to. */

@@ -1,12 +1,18 @@
 import { UserError } from "../support/errors";
+import { aggregate } from "./aggregate/aggregate";
+import { align } from "./align/align";
 import type { Analysis } from "./analysis";
+import { bin } from "./bin/bin";
 import { cluster } from "./cluster/cluster";
+import { crop } from "./crop/crop";
 import { immuneResistance } from "./immune-resistance/immune-resistance";
 import { positionGnn } from "./position-gnn/position-gnn";
 import { probeOffTargets } from "./probe-off-targets/probe-off-targets";
 import { proteinClassifier } from "./protein-classifier/protein-classifier";
 import { proteinGeneCorrelation } from "./protein-gene-correlation/protein-gene-correlation";
 import { qc } from "./qc/qc";
+import { rasterize } from "./rasterize/rasterize";
+import { tiles } from "./tiles/tiles";
 
 export const ANALYSES: Analysis[] = [
   qc,
@@ -16,6 +22,12 @@ export const ANALYSES: Analysis[] = [
   proteinGeneCorrelation,
   proteinClassifier,
   immuneResistance,
+  crop,
+  aggregate,
+  rasterize,
+  align,
+  tiles,
+  bin,
 ];
 
 export function findAnalysis(id: string): Analysis {

@@ -114,10 +114,12 @@ function scaleBar(box: Box, width: number): Layer[] {
   ];
 }
 
+type Drawing = (box: Box, width: number, height: number, flip: boolean, colorOf: (i: number) => Rgb) => Uint8Array;
+
 /** Both axes have the same scale. */
-export function pointMap(points: Points, colouring: Colouring | undefined, frame: Frame): FigureSpec {
+function mapOf(draw: Drawing, colouring: Colouring | undefined, frame: Frame): FigureSpec {
   const { titles, yUp, longSide = LONG_SIDE } = frame;
-  const [x0, y0, x1, y1] = frame.extent ?? extentOf(points.x, points.y) ?? [0, 0, 1, 1];
+  const [x0, y0, x1, y1] = frame.extent ?? [0, 0, 1, 1];
   const longest = Math.max(x1 - x0, y1 - y0) || 1;
   const [padX, padY] = [x1 - x0, y1 - y0].map((side) => Math.max(0.02 * longest, (0.25 * longest - side) / 2));
   const box: Box = [x0 - padX, y0 - padY, x1 + padX, y1 + padY];
@@ -126,7 +128,7 @@ export function pointMap(points: Points, colouring: Colouring | undefined, frame
   );
   const [colors, plain] = [colouring && colorsOf(colouring), toRgb(categoryColor(0))];
   const size = { width: PIXELS_PER_UNIT * width, height: PIXELS_PER_UNIT * height };
-  const data = drawPoints(points, box, size.width, size.height, yUp, colors?.colorOf ?? (() => plain));
+  const data = draw(box, size.width, size.height, yUp, colors?.colorOf ?? (() => plain));
   const key = colors && !frame.hideLegend && keyLayer(colors.keys, colors.legend);
   const diagonal = frame.diagonal && {
     data: { values: [{ x0, y0, x1, y1 }] },
@@ -144,6 +146,25 @@ export function pointMap(points: Points, colouring: Colouring | undefined, frame
     ...(frame.scaleBar ? scaleBar(box, width) : []),
   ];
   return { width, height, layer: [imageLayer({ ...size, data }, box, titles, yUp), ...extras] };
+}
+
+export function pointMap(points: Points, colouring: Colouring | undefined, frame: Frame): FigureSpec {
+  return mapOf((...canvas) => drawPoints(points, ...canvas), colouring, { ...frame, extent: frame.extent ?? extentOf(points.x, points.y) });
+}
+
+/** Areas on the tissue. `shapeAt` gives the item at a position, or −1. */
+export function shapeMap(shapeAt: (x: number, y: number) => number, colouring: Colouring, frame: Frame): FigureSpec {
+  const draw: Drawing = ([x0, y0, x1, y1], width, height, _, colorOf) => {
+    const pixels = new Uint8Array(4 * width * height);
+    for (let at = 0; at < width * height; at++) {
+      const shape = shapeAt(x0 + (((at % width) + 0.5) * (x1 - x0)) / width, y0 + ((Math.floor(at / width) + 0.5) * (y1 - y0)) / height);
+      if (shape < 0) continue;
+      pixels.set(colorOf(shape), 4 * at);
+      pixels[4 * at + 3] = 255;
+    }
+    return pixels;
+  };
+  return mapOf(draw, colouring, frame);
 }
 
 export function tissueMap(points: Points, colouring: Colouring): FigureSpec {

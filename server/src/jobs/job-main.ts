@@ -6,6 +6,7 @@ import { messageOf, UserError } from "../support/errors";
 import { EarlyStop } from "./early-stop";
 import { STOP, type JobMessage, type JobOrder } from "./job";
 import { runAnalysis } from "./run-analysis";
+import { runConversion } from "./run-conversion";
 import { runSimulationJob } from "./run-simulation";
 
 const earlyStop = new EarlyStop();
@@ -19,6 +20,7 @@ async function carryOut(order: JobOrder): Promise<unknown> {
   const onProgress = (progress: JobProgress): void => send({ type: "progress", ...progress });
   if (order.kind === "analysis") return (await runAnalysis(order.job, onProgress, earlyStop)).folder;
   if (order.kind === "simulation") return runSimulationJob(order.job, onProgress);
+  if (order.kind === "conversion") return runConversion(order.job, onProgress);
   return inspectDataset(await openDataset(order.job.input));
 }
 

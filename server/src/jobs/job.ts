@@ -2,12 +2,14 @@
 import type { JobProgress } from "../protocol/analysis";
 import type { RunInfo } from "../protocol/requests";
 import type { AnalysisJob } from "./check-job";
+import type { Conversion, ConversionJob } from "./run-conversion";
 import type { SimulationJob } from "./run-simulation";
 
 export interface Jobs {
   /** These two answer with their folder. */
   analysis: { job: AnalysisJob; outcome: string };
   simulation: { job: SimulationJob; outcome: string };
+  conversion: { job: ConversionJob; outcome: Conversion };
   inspection: { job: { input: string }; outcome: RunInfo };
 }
 

@@ -109,9 +109,9 @@ export async function runAnalysis(
     embeddings,
   };
   const previous = await publishOutput(out, [dataset.path], async (staging) => {
-    await stage({ id: "write", title: "Saving the result", share: 1 - done }, async () => {
-      record.input.fingerprints = await fingerprintInputs(dataset, otherFiles);
-      Object.assign(record, await writeOutputFiles(staging, output, simulated));
+    await stage({ id: "write", title: "Saving the result", share: 1 - done }, async (report) => {
+      Object.assign(record, await writeOutputFiles(staging, output, simulated, (fraction) => report(fraction)));
+      record.input.fingerprints = await fingerprintInputs(dataset, [...otherFiles, ...(output.drewOn ?? [])]);
     });
     timings.total = secondsSince(startedAt);
     await writeRecord(staging, record);

@@ -53,7 +53,7 @@ export async function fingerprintInputs(dataset: Dataset, otherFiles: string[]):
 type Entries = Pick<ResultRecord, "tables" | "figures" | "files" | "layers">;
 
 /** Writes the tables, figures and other files, and returns their entries for `result.json`. */
-export async function writeOutputFiles(folder: string, output: AnalysisOutput, simulated: boolean): Promise<Entries> {
+export async function writeOutputFiles(folder: string, output: AnalysisOutput, simulated: boolean, report: (fraction: number) => void): Promise<Entries> {
   const { caution } = output;
   const marked = (title: string): string => (caution ? `${title} (${caution})` : title);
   const entries: Entries = {
@@ -75,10 +75,11 @@ export async function writeOutputFiles(folder: string, output: AnalysisOutput, s
     await writeFile(join(folder, file), JSON.stringify(spec));
     entries.figures.push({ ...entry, file });
   }
-  for (const { bytes, ...entry } of output.files ?? []) {
-    await mkdir(dirname(join(folder, entry.file)), { recursive: true });
-    await writeFile(join(folder, entry.file), bytes);
-    (entries.files ??= []).push(entry);
+  for (const { file, title, description, ...content } of output.files ?? []) {
+    const path = join(folder, file);
+    await mkdir(dirname(path), { recursive: true });
+    await ("bytes" in content ? writeFile(path, content.bytes) : content.write(path, report));
+    (entries.files ??= []).push({ file, title, description });
   }
   return entries;
 }

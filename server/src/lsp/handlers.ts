@@ -1,14 +1,17 @@
 import { describeAnalysis } from "../analyses/parameters";
 import { ANALYSES } from "../analyses/registry";
 import { runPathOf } from "../formats/open-dataset";
+import { removeFromStore } from "../jobs/edit-store";
 import type { JobControls } from "../jobs/queue";
 import type { Method, ParamsOf, ResultOf } from "../protocol/requests";
+import { listElements, picture } from "../workspace/elements";
 import { exportFigure, exportResultFile } from "../workspace/export";
 import { geneWarnings, warningsForResult, withGeneWarnings, withRunNames } from "../workspace/gene-warnings";
 import type { JobService } from "../workspace/job-service";
 import { preview } from "../workspace/previews";
 import { exportFindings, probeFindings, probeHits } from "../workspace/probe-findings";
 import { overviewReport, resultReport } from "../workspace/reports";
+import { attachable } from "../workspace/results-index";
 import { exportTable, tablePage } from "../workspace/tables";
 import { finishedTrainings } from "../workspace/training-runs";
 import { treeChildren } from "../workspace/tree";
@@ -60,6 +63,14 @@ export function createHandlers(workspace: Workspace, jobs: JobService): Handlers
     "stroma/view/transcripts": async (params, { signal }) =>
       viewTranscripts(await workspace.open(params.run), params, signal),
     "stroma/view/cell": async ({ run, cell }) => viewCell(await workspace.open(run), cell),
+    "stroma/elements": async ({ run }) => listElements(await workspace.open(run)),
+    "stroma/picture": async (params) => picture(await workspace.open(params.run), params),
+    "stroma/attachable": async ({ run }) => {
+      await workspace.settled();
+      return attachable(workspace.resultsOf(await runPathOf(run)));
+    },
+    "stroma/convert": (request, controls) => jobs.convert(request, controls),
+    "stroma/store/remove": ({ store, elements, system }) => removeFromStore(store, elements, system).then(() => workspace.rescan()).then(done),
     "stroma/analyses": () => Promise.resolve(ANALYSES.map(describeAnalysis)),
     "stroma/analysis/plan": (request) => jobs.plan(request),
     "stroma/analysis/run": (request, controls) => jobs.run(request, controls),

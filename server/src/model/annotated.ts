@@ -1,5 +1,4 @@
 /** AnnData: a matrix with a frame for its rows and one for its columns. Matrices stay on disk. */
-import type { SparseRows } from "../compute/sparse";
 import { takeFrame, takeSeries, type Frame, type Numbers, type NumberType, type Series } from "./frame";
 import type { Matrix } from "./matrix";
 
@@ -52,24 +51,6 @@ export function membersFrom(groups: Partial<Record<MemberGroup, Record<string, S
 export function sheetOfMatrix(matrix: Matrix): Sheet {
   const { cellCount: rowCount, features, entryCount, orderedByCell: orderedByRow } = matrix;
   return { is: "sheet", rowCount, columnCount: features.length, type: "float32", isDense: false, orderedByRow, entryCount, scan: (visit) => matrix.scan(visit) };
-}
-
-export function sheetOfRows({ rowCount, columnCount, starts, columns, values }: Omit<SparseRows, "values"> & { values: Float32Array | Float64Array }): Sheet {
-  const type = values instanceof Float32Array ? "float32" : "float64";
-  return {
-    is: "sheet",
-    ...{ rowCount, columnCount, type, isDense: false, orderedByRow: true, entryCount: values.length },
-    async scan(visit) {
-      for (let first = 0, last = 0; first < rowCount; first = last) {
-        while (last < rowCount && starts[last] - starts[first] < 1 << 20) last++;
-        const [from, to] = [starts[first], starts[last]];
-        const cells = new Int32Array(to - from);
-        for (let row = first; row < last; row++) cells.fill(row, starts[row] - from, starts[row + 1] - from);
-        visit({ cells, features: columns.subarray(from, to), values: values.subarray(from, to) });
-        await Promise.resolve();
-      }
-    },
-  };
 }
 
 function placesOf(kept: Int32Array | undefined, count: number): Int32Array {
@@ -133,6 +114,42 @@ export function takeRows(table: Annotated, rows: Int32Array): Annotated {
     async members(group) {
       const follows = (name: string): boolean => ["layers", "obsm", "obsp"].includes(group) || (group === "raw" && name === "X");
       return new Map([...(await table.members(group))].map(([name, value]) => [name, follows(name) ? takeStored(value, rows, group === "obsp") : value]));
+    },
+  };
+}
+
+/** The listed columns, each at most once. */
+export function takeColumns(table: Annotated, columns: Int32Array): Annotated {
+  return {
+    ...table,
+    var: takeFrame(table.var, columns),
+    x: table.x && takeSheet(table.x, undefined, columns),
+    async members(group) {
+      const members = [...(await table.members(group))];
+      if (group === "layers") return new Map(members.map(([name, value]) => [name, value.is === "sheet" ? takeSheet(value, undefined, columns) : value]));
+      return new Map(group.startsWith("var") ? members.map(([name, value]) => [name, takeStored(value, columns, group === "varp")]) : members);
+    },
+  };
+}
+
+/** With more members. */
+export function withMembers(table: Annotated, groups: Parameters<typeof membersFrom>[0]): Annotated {
+  return { ...table, members: async (group) => new Map([...(await table.members(group)), ...Object.entries(groups[group] ?? {})]) };
+}
+
+export function denseSheet(columns: Float64Array[]): Sheet {
+  const [rowCount, columnCount] = [columns.at(0)?.length ?? 0, columns.length];
+  const step = Math.ceil(2 ** 20 / (columnCount || 1));
+  return {
+    is: "sheet",
+    ...{ rowCount, columnCount, type: "float64", isDense: true, orderedByRow: true, entryCount: rowCount * columnCount },
+    async scan(visit) {
+      for (let first = 0; first < rowCount; first += step) {
+        const features = new Int32Array(columnCount * Math.min(step, rowCount - first)).map((_, i) => i % columnCount);
+        const cells = features.map((_, i) => first + Math.floor(i / columnCount));
+        visit({ cells, features, values: new Float64Array(cells.length).map((_, i) => columns[features[i]][cells[i]]) });
+        await Promise.resolve();
+      }
     },
   };
 }

@@ -52,3 +52,8 @@ export function mappingInto(container: Container, element: Spatial, { system, un
 export function movedBy<T extends Spatial>(element: T, before: Affine): T {
   return { ...element, systems: new Map([...element.systems].map(([system, m]) => [system, chain(before, m)])) };
 }
+
+/** `view`, unless the element has no way into it; then its own first system. */
+export function viewOfElement(container: Container, element: Spatial, view = container.view): View {
+  return findMapping(container, element, view.system) ? view : { system: [...element.systems.keys()][0], unit: 1 };
+}

@@ -97,7 +97,8 @@ export async function inspectDataset(dataset: Dataset, thorough = false): Promis
   const conflicts = matrix && cells ? matrixAgainstCells(matrix, cells) : [];
   const reference = cells ?? matrix;
   for (const other of [outlines, nuclei, annotations]) {
-    if (reference && other)
+    // A store's elements are cut each by its own rule, and need not have the same instances.
+    if (reference && other && !dataset.store)
       conflicts.push(unmatchedIdsMessage(other.file, other.digest.ids, reference.file, reference.digest.ids));
   }
   const listed = reference ?? outlines ?? nuclei ?? annotations;

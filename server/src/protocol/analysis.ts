@@ -19,6 +19,8 @@ export interface ParameterSchema {
   /** The text names a file or folder to read, or a folder to write into, unless it is one of `keywords`. */
   path?: "file" | "folder" | "output";
   keywords?: string[];
+  /** The text names an element of one of these kinds, or a "system". */
+  elements?: string[];
   commandLineOnly?: boolean;
   /** Its flag may be given several times; the values are joined by ";". */
   repeatable?: boolean;

@@ -15,6 +15,8 @@ export const PANEL_METHODS = [
   "stroma/view/outlines",
   "stroma/view/transcripts",
   "stroma/view/cell",
+  "stroma/elements",
+  "stroma/picture",
   "stroma/analyses",
   "stroma/analysis/plan",
   "stroma/probes/findings",

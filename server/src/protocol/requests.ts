@@ -17,11 +17,16 @@ export type Target =
   | { panel: "table"; table: TableRef; title: string }
   | { panel: "form"; run: string; analysis: string; parameters?: ParameterValues; seed?: number; device?: string }
   | { panel: "training"; run: string; result?: string }
+  | { panel: "picture"; run: string; element?: string }
+  | { panel: "align"; run: string }
   /** `source` is an output folder, or one of its tables. */
   | { panel: "probes"; source: string; gene?: string };
 
 export type NodeRef =
-  | { kind: "run" | "parts" | "results"; run: string }
+  | { kind: "run" | "parts" | "results" | "elements"; run: string }
+  /** `isStored` says that it is in a SpatialData store, from which it can be deleted. */
+  | { kind: "element"; run: string; element: string; isStored: boolean }
+  | { kind: "system"; run: string; system: string; isStored: boolean }
   | { kind: "link"; run: string; to: "viewer" | "report" }
   | { kind: "part"; run: string; part: string }
   | { kind: "features"; run: string; featureKind: "gene" | "protein" | "control" }
@@ -82,6 +87,13 @@ export interface RunInfo {
   unchecked: string[];
 }
 
+export interface ElementList {
+  elements: RunInfo["elements"];
+  systems: string[];
+  /** The SpatialData store that holds them, if there is one. */
+  store?: string;
+}
+
 export interface TableSort {
   column: string;
   descending: boolean;
@@ -121,7 +133,7 @@ export interface Requests {
   "stroma/preview": Request<{ node: NodeRef }, { title: string; facts: Fact[]; warnings: string[] }>;
   /** Looks through the workspace again and forgets what has been read. */
   "stroma/refresh": Request<object, null>;
-  /** Sets the runs at HTTP(S) addresses, and answers with their addresses as the tree has them. */
+  /** Sets the runs that the user has added, by HTTP(S) address or full path, and answers with them as the tree has them. */
   "stroma/addresses": Request<{ addresses: string[] }, string[]>;
   "stroma/report": Request<{ run: string; result?: string }, Report>;
   "stroma/info": Request<{ run: string }, RunInfo>;
@@ -136,6 +148,14 @@ export interface Requests {
   "stroma/view/outlines": Request<{ run: string; of: "cells" | "nuclei"; box: Box }, OutlinesInView>;
   "stroma/view/transcripts": Request<{ run: string; names: string[]; box: Box; minQuality: number }, TranscriptsInView>;
   "stroma/view/cell": Request<{ run: string; cell: number }, { id: string; facts: Fact[] }>;
+  "stroma/elements": Request<{ run: string }, ElementList>;
+  /** A PNG as a data: address, `pixels` along its longer side. By default, all of what stands for the data set. */
+  "stroma/picture": Request<{ run: string; element?: string; box?: Box; pixels: number }, { element: string; box: Box; url: string; key: [channel: string, color: string][]; simulated: boolean }>;
+  /** The run's results that have values per cell. */
+  "stroma/attachable": Request<{ run: string }, { result: string; label: string; description: string }[]>;
+  /** `options` are those of `stroma convert`. */
+  "stroma/convert": Request<{ run: string; path: string; options: ParameterValues; workDoneToken?: string }, { path: string; warnings: string[] }>;
+  "stroma/store/remove": Request<{ store: string; elements: string[]; system?: string }, null>;
   "stroma/analyses": Request<object, AnalysisDescription[]>;
   /** Checks a request without running it. */
   "stroma/analysis/plan": Request<
@@ -174,7 +194,7 @@ export interface DidChange {
 export interface ServerOptions {
   resultsFolder?: string;
   threads?: number;
-  /** Runs at HTTP(S) addresses, as `stroma/addresses` gave them. */
+  /** Runs that the user has added, as `stroma/addresses` gave them. */
   addresses?: string[];
 }
 

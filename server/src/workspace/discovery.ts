@@ -3,6 +3,7 @@ import type { Dirent } from "node:fs";
 import { readdir, realpath } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { firstMemberNames, isTarName } from "../formats/archive/tar";
+import { folderKind, isListedFile } from "../formats/recognise";
 import { isRunMember, looksLikeRun } from "../formats/xenium/layout";
 import { RESULT_FILE } from "../jobs/result-record";
 import { statIfPresent } from "../support/files";
@@ -10,7 +11,7 @@ import { statIfPresent } from "../support/files";
 export const MAX_DEPTH = 8;
 export const MAX_FOLDERS = 50_000;
 const PARALLEL_READS = 64;
-const NEVER_HOLDS_RUNS = /^(\..*|node_modules|__pycache__|site-packages|.*\.zarr)$/i;
+const NEVER_HOLDS_RUNS = /^(\..*|node_modules|__pycache__|site-packages)$/i;
 const NAMED_LIKE_A_RUN = /xenium|^output-|[_-]outs\./i;
 
 export interface Discovered {
@@ -36,18 +37,23 @@ export async function discover(roots: string[]): Promise<Discovered> {
   async function visit(folder: string): Promise<string[]> {
     const entries: Dirent[] = await readdir(folder, { withFileTypes: true }).catch(() => []);
     const names = entries.map(({ name }) => name);
-    const isRun = looksLikeRun(names);
-    if (isRun) {
+    const [kind, isResult] = [folderKind(folder, names), names.includes(RESULT_FILE)];
+    // A result's tables may be named like a run's.
+    const isRun = kind === undefined && looksLikeRun(names) && !(isResult && names.includes("figures"));
+    // A plain Zarr group is a data set only if it is a table.
+    if (isRun || (kind === "zarr" ? names.includes("obs") : kind)) {
       found.runs.push(folder);
       found.entryCount += names.filter(isRunMember).length;
     }
-    if (names.includes(RESULT_FILE)) found.results.push(folder);
+    if (isResult) found.results.push(folder);
+    if (kind === "spatialdata" || kind === "zarr" || /\.zarr$/i.test(folder)) return [];
     const below: string[] = [];
     for (const entry of entries) {
       const path = join(folder, entry.name);
       if (NEVER_HOLDS_RUNS.test(entry.name) || (isRun && isRunMember(entry.name))) continue;
       if (entry.isDirectory() || (entry.isSymbolicLink() && (await statIfPresent(path))?.isDirectory()))
         below.push(path);
+      else if (isListedFile(entry.name)) found.runs.push(path);
       else if (isTarName(path) && !isRunMember(entry.name) && (await isRunArchive(path))) found.runs.push(path);
     }
     return below;

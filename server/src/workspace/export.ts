@@ -1,5 +1,5 @@
 /** Saving figures and tables where the user asks. */
-import { copyFile, mkdir, rename, writeFile } from "node:fs/promises";
+import { cp, mkdir, rename, writeFile } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 import { refuseInsideRun } from "../jobs/output-folder";
 import { readFigures, readResult } from "../jobs/result-record";
@@ -32,7 +32,7 @@ export function exportFigure(spec: FigureSpec, format: ImageFormat, path: string
 export async function exportResultFile(result: string, file: string, path: string, runs: string[]): Promise<void> {
   if (!(await readResult(result)).files?.some((entry) => entry.file === file))
     throw new UserError(`${result} has no file "${file}".`);
-  await saveFile(path, runs, (temporary) => copyFile(join(result, file), temporary));
+  await saveFile(path, runs, (temporary) => cp(join(result, file), temporary, { recursive: true }));
 }
 
 export async function exportResultFigures(result: string, out: string, formats: ImageFormat[]): Promise<string[]> {

@@ -6,7 +6,7 @@ import { isOtherFile, runNameOf, runPathOf } from "../formats/open-dataset";
 import { enclosingRun, freePath, isWritable } from "../jobs/output-folder";
 import { JobQueue, type JobControls } from "../jobs/queue";
 import { checkJob, type AnalysisJob } from "../jobs/check-job";
-import type { ResultOf, RunInfo, StartAnalysis } from "../protocol/requests";
+import type { ParamsOf, ResultOf, RunInfo, StartAnalysis } from "../protocol/requests";
 import type { LiveTraining } from "../protocol/training";
 import { UserError } from "../support/errors";
 import { Recent } from "../support/lazy";
@@ -86,6 +86,12 @@ export class JobService {
       this.promised.delete(job.out);
       this.trainings.delete(job.out);
     }
+  }
+
+  async convert({ run, path, options }: ParamsOf<"stroma/convert">, controls: JobControls): Promise<ResultOf<"stroma/convert">> {
+    const done = await this.analyses.run("conversion", { input: run, out: path, options }, controls);
+    await this.workspace.rescan();
+    return done;
   }
 
   /** Keeps a training job's latest state for the tabs that ask. */

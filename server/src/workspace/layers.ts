@@ -1,8 +1,7 @@
 /** What the cells can be coloured by and laid out by, from the run and from its results. */
 import { basename } from "node:path";
-import { unguardText } from "../formats/text/write-csv";
 import { readResult } from "../jobs/result-record";
-import { categoryColumn, type Column } from "../model/columns";
+import type { Column } from "../model/columns";
 import type { Positions } from "../model/dataset";
 import { sentenceCase } from "../protocol/text";
 import type { Choice, Place } from "../protocol/view";
@@ -10,7 +9,7 @@ import { UserError } from "../support/errors";
 import { featureValues } from "./feature-index";
 import { listFeatures } from "./features";
 import type { OpenRun } from "./open-run";
-import { openResultCells } from "./result-tables";
+import { openResultCells, readLayer } from "../jobs/result-tables";
 import type { ResultEntry } from "./results-index";
 
 /** Without `ids`, the values are already in the order of the run's cells. */
@@ -74,13 +73,7 @@ function notFound(id: string): UserError {
 async function resultLayer(id: string): Promise<Keyed<{ column: Column }> | undefined> {
   const [layerId, folder] = splitId(id);
   const layer = (await readResult(folder)).layers.find((candidate) => candidate.id === layerId);
-  if (!layer) return undefined;
-  const cells = await openResultCells(folder, layer.table);
-  const column =
-    layer.kind === "number"
-      ? await cells.column(layer.column)
-      : categoryColumn((await cells.table.texts(layer.column)).map(unguardText));
-  return { title: layer.title, places: layer.places, ids: await cells.ids(), column };
+  return layer && { title: layer.title, places: layer.places, ...(await readLayer(folder, layer)) };
 }
 
 async function featureLayer({ dataset }: OpenRun, id: string): Promise<Keyed<{ column: Column }> | undefined> {

@@ -12,6 +12,7 @@ import { sum } from "../compute/statistics";
 import type { Fact, NodeRef, ResultOf } from "../protocol/requests";
 import { formatBytes, formatNumber, formatPercent, isAddress } from "../protocol/text";
 import { sizeOf } from "../support/locations";
+import { elementPreview } from "./elements";
 import { listFeatures } from "./features";
 import { geneWarnings } from "./gene-warnings";
 import { loadLayer } from "./layers";
@@ -58,7 +59,7 @@ async function runPreview(workspace: Workspace, run: string): Promise<Preview> {
     return { title, facts: [["Address", run]], warnings: ["Its files are fetched into the cache as they are needed."] };
   const { dataset } = await workspace.peek(run);
   const facts: Fact[] = [
-    ...(await sizeFacts(dataset)),
+    ...(dataset.kind !== "xenium" && isSlowToOpen(dataset.matrix.sources[0]) ? [] : await sizeFacts(dataset)),
     ...((await dataset.manifest.get())?.facts ?? []),
     ["Folder", run],
   ];
@@ -67,7 +68,7 @@ async function runPreview(workspace: Workspace, run: string): Promise<Preview> {
 
 async function partPreview(dataset: Dataset, name: string): Promise<Preview> {
   if (!PART_NAMES.includes(name as keyof DatasetParts)) {
-    return { title: "Images", facts: await fileFacts(dataset.imagePaths), warnings: ["Stroma does not draw images."] };
+    return { title: "Images", facts: await fileFacts(dataset.imagePaths), warnings: [] };
   }
   const { sources, problems } = dataset[name as keyof DatasetParts];
   const facts = await fileFacts(sources.map(({ path }) => path));
@@ -107,6 +108,7 @@ async function featurePreview(run: OpenRun, id: string): Promise<Preview> {
 export async function preview(workspace: Workspace, node: NodeRef): Promise<Preview> {
   if (node.kind === "problem") return { title: "Problem", facts: [], warnings: [node.message] };
   if (node.kind === "part") return partPreview((await workspace.peek(node.run)).dataset, node.part);
+  if (node.kind === "element") return elementPreview(await workspace.open(node.run), node.element);
   if (node.kind === "feature" || node.kind === "offTarget") {
     const warning = (await geneWarnings(workspace, node.run)).get(node.feature.replace(/^gene:/, ""));
     const about =

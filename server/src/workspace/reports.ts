@@ -1,10 +1,11 @@
 /** The content of the overview tab and of a result's tab. */
-import { basename } from "node:path";
+import { basename, join } from "node:path";
 import { cellHistograms, cellMaps, type CellMeasures } from "../analyses/cell-figures";
 import { describeParameters } from "../analyses/parameters";
 import { ANALYSES } from "../analyses/registry";
 import { median } from "../compute/statistics";
 import { labelled } from "../figures/labelled";
+import { RESULT_STORE } from "../formats/recognise";
 import { readFigures, readResult, type ResultRecord } from "../jobs/result-record";
 import { PART_NAMES, PART_TITLES, problemsOf } from "../model/dataset";
 import { matrixTotals } from "../model/matrix";
@@ -54,7 +55,8 @@ export async function overviewReport(run: OpenRun): Promise<Report> {
     actions: [
       { label: "Open spatial view", opens: { panel: "viewer", run: dataset.path } },
       ...ANALYSES.filter(
-        ({ needs, needsProteins }) =>
+        ({ needs, needsProteins, isOperation }) =>
+          !isOperation &&
           (needs.length === 0 || needs.some((part) => has(dataset[part]))) &&
           (!needsProteins || highlights.some(([label]) => label === "Proteins")),
       ).map(({ id, title }) => ({
@@ -109,6 +111,11 @@ export async function resultReport(folder: string, run: string): Promise<Report>
   run ||= input.path;
   const actions: Report["actions"] = [];
   const places: Report["places"] = [];
+  if (record.files?.some(({ file }) => file === RESULT_STORE)) {
+    const store = join(folder, RESULT_STORE);
+    const hasCells = await statIfPresent(join(store, "tables"));
+    actions.push({ label: "Open the new data set", opens: { panel: hasCells ? "viewer" : "picture", run: store } });
+  }
   if (isAddress(run) || (await statIfPresent(run))) {
     for (const { id, title, places: listed = [] } of layers) {
       const viewer = { panel: "viewer", run, layer: resultChoiceId(folder, id) } as const;

@@ -1,7 +1,7 @@
-import { join, resolve } from "node:path";
+import { basename, join, resolve } from "node:path";
 import { ANALYSES } from "../analyses/registry";
 import { readOwnResult, RESULT_FILE, type ResultRecord } from "../jobs/result-record";
-import type { Target } from "../protocol/requests";
+import type { ResultOf, Target } from "../protocol/requests";
 import { messageOf } from "../support/errors";
 import { realPath, stampOf } from "../support/files";
 
@@ -41,4 +41,11 @@ export async function indexResults(folders: string[], known: ResultEntry[]): Pro
     if (entry) entries.push(entry);
   }
   return entries.sort((a, b) => (b.record?.createdAt ?? "").localeCompare(a.record?.createdAt ?? ""));
+}
+
+export function attachable(entries: ResultEntry[]): ResultOf<"stroma/attachable"> {
+  return entries.flatMap(({ folder, record }) => {
+    const titles = record ? [...record.layers, ...record.embeddings].map(({ title }) => title) : [];
+    return titles.length > 0 ? [{ result: folder, label: `${record?.analysis} ${basename(folder)}`, description: titles.join(", ") }] : [];
+  });
 }

@@ -16,7 +16,7 @@ import { stampOf } from "../support/locations";
 import { saveFile } from "./export";
 import { geneWarnings, warningsForResult } from "./gene-warnings";
 import { runStamp } from "./open-run";
-import { openResultTable, resultTablePath } from "./result-tables";
+import { openResultTable, resultTablePath } from "../jobs/result-tables";
 import type { Workspace } from "./workspace";
 
 const MAX_PAGE_ROWS = 1000;

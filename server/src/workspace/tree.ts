@@ -11,6 +11,7 @@ import { counted, formatNumber, isAddress, naturalOrder } from "../protocol/text
 import { UserError } from "../support/errors";
 import { nameOf } from "../support/remote/address";
 import { MAX_FOLDERS } from "./discovery";
+import { elementNodes } from "./elements";
 import { listFeatures } from "./features";
 import { geneWarnings } from "./gene-warnings";
 import { manifestOf } from "./previews";
@@ -92,6 +93,7 @@ async function runChildren(workspace: Workspace, run: string): Promise<TreeNode[
     leaf("report", "Overview", "dashboard"),
     leaf("viewer", "Spatial view", "map"),
     { ref: { kind: "parts", run }, label: "Parts", icon: "files", hasChildren: true },
+    { ref: { kind: "elements", run }, label: "Elements", icon: "layers", hasChildren: true },
     ...kinds,
     {
       ref: { kind: "results", run },
@@ -131,6 +133,7 @@ async function partNodes(dataset: Dataset, run: string): Promise<TreeNode[]> {
       description: counted(dataset.imagePaths.length, "file"),
       icon: "file-media",
       hasChildren: false,
+      opens: { panel: "picture", run, element: (await dataset.elements?.load())?.elements.at(0)?.name },
     });
   }
   return [
@@ -178,6 +181,8 @@ async function childrenOf(workspace: Workspace, parent: NodeRef): Promise<TreeNo
       return runChildren(workspace, run);
     case "parts":
       return partNodes((await workspace.peek(run)).dataset, run);
+    case "elements":
+      return elementNodes(await workspace.open(run), run);
     case "features":
       return featureNodes(workspace, run, parent.featureKind);
     case "feature": {

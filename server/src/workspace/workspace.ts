@@ -1,6 +1,7 @@
 import { homedir } from "node:os";
 import { isAbsolute, join } from "node:path";
 import { openDataset, runNameOf, runPathOf } from "../formats/open-dataset";
+import { RESULT_STORE } from "../formats/recognise";
 import { enclosingRun, isWritable } from "../jobs/output-folder";
 import type { DidChange, ServerOptions } from "../protocol/requests";
 import { isAddress, naturalOrder } from "../protocol/text";
@@ -50,11 +51,11 @@ export class Workspace {
     return this.rescan();
   }
 
-  /** Replaces the runs at addresses. A new one must open, so that a mistyped one is refused at once. */
+  /** Replaces the runs that the user has added. A new one must open, so that a mistyped one is refused at once. */
   async setAddresses(addresses: string[]): Promise<string[]> {
     const runs: string[] = [];
     for (const address of addresses) {
-      if (!isAddress(address))
+      if (!isAddress(address) && !isAbsolute(address))
         throw new UserError(`${address} is not an address. It must start with https:// or http://.`);
       if (this.options.addresses?.includes(address)) runs.push(address);
       else {
@@ -97,11 +98,17 @@ export class Workspace {
     const [found, outside] = await Promise.all([discover(this.roots), discover(elsewhere)]);
     this.truncated = found.truncated;
     this.entryCount = found.entryCount;
-    this.runs = [...found.runs, ...(this.options.addresses ?? [])].sort(
+    this.results = await indexResults([...new Set([...found.results, ...outside.results])], this.results);
+    const runs = [...found.runs, ...(this.options.addresses ?? [])];
+    this.realRuns = new Map(runs.map((run) => [realPath(run), run]));
+    // A data set that a result holds is listed with the run that it was made from, wherever the result is.
+    for (const entry of this.results.toReversed()) {
+      const store = join(entry.folder, RESULT_STORE);
+      if (outside.runs.includes(store) && this.runOf(entry)) this.realRuns.set(realPath(store), store);
+    }
+    this.runs = distinct([...runs, ...this.realRuns.values()]).sort(
       (a, b) => naturalOrder(runNameOf(a), runNameOf(b)) || naturalOrder(a, b),
     );
-    this.realRuns = new Map(this.runs.map((run) => [realPath(run), run]));
-    this.results = await indexResults([...new Set([...found.results, ...outside.results])], this.results);
 
     const changedRuns: string[] = [];
     for (const [run, stamp] of this.stamps) if (forget || stamp !== (await runStamp(run))) changedRuns.push(run);

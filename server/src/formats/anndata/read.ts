@@ -161,10 +161,12 @@ export function readAnnData(withTree: WithTree, root: string, report: (problem: 
   const reader = new Reader(withTree, root, report);
   return withTree(async (tree) => {
     const obs = await reader.frame(tree, nodeIn(root, "obs"));
-    const features = (await tree.kindOf(nodeIn(root, "var"))) ? await reader.frame(tree, nodeIn(root, "var")) : { index: [], columns: new Map() };
-    checkShape(tree.path, obs.index.length, features.index.length);
     const stored = await reader.value(tree, nodeIn(root, "X"));
     const x = stored?.is === "sheet" ? stored : undefined;
+    checkShape(tree.path, obs.index.length, x?.columnCount ?? 0);
+    const hasVar = (await tree.kindOf(nodeIn(root, "var"))) !== undefined;
+    if (x && !hasVar) report(new FileError(tree.path, "its folder var is missing, so its genes are known only by their numbers", "Copy var from the original; git often ignores that name."));
+    const features = hasVar ? await reader.frame(tree, nodeIn(root, "var")) : { index: Array.from({ length: x?.columnCount ?? 0 }, (_, column) => String(column)), columns: new Map() };
     if (x && (x.rowCount !== obs.index.length || x.columnCount !== features.index.length)) throw new FileError(tree.path, "the shape of its X does not fit its obs and var");
     return { obs, var: features, x, link: await reader.link(tree, obs), members: (group) => withTree((open) => reader.group(open, group)) };
   });

@@ -1,11 +1,13 @@
 import type { Dataset, Group } from "h5wasm/node";
 import { storedAs, type StoredNumbers } from "../../model/frame";
 import type { Attributes, TreeWriter } from "../tree-writer";
+import { retypeAsBooleans } from "./booleans";
 import { hdf5 } from "./library";
 
 const CHUNK_VALUES = 1 << 16;
-/** h5py's spelling of a boolean. */
-const BOOLEAN = { type: 8, size: 1, signed: true, littleEndian: true, vlen: false, enum_type: { type: 0, nmembers: 2, members: { FALSE: 0, TRUE: 1 } } };
+
+/** The library writes a view's whole buffer. */
+const alone = (values: StoredNumbers): StoredNumbers => (values.byteLength === values.buffer.byteLength ? values : values.slice());
 
 function annotate(entity: Group | Dataset, attributes: Attributes = {}): void {
   for (const [name, value] of Object.entries(attributes)) {
@@ -18,13 +20,15 @@ function annotate(entity: Group | Dataset, attributes: Attributes = {}): void {
 /** Like anndata, it does not compress. */
 export async function writeHdf5(path: string, write: (writer: TreeWriter) => Promise<void>): Promise<void> {
   const file = new (await hdf5()).File(path, "w");
+  const booleans: number[] = [];
   try {
     await write({
       group: (node, attributes) => annotate(node === "" ? file : file.create_group(node), attributes),
       array(name, values, shape, attributes, isBoolean) {
-        const dtype = isBoolean ? BOOLEAN : Array.isArray(values) ? "S" : undefined;
-        const data = isBoolean ? new Int8Array(values as Uint8Array) : values;
-        annotate(file.create_dataset({ name, data, shape, dtype: dtype as never }), attributes);
+        const data = Array.isArray(values) ? values : isBoolean ? new Int8Array(values as Uint8Array) : alone(values);
+        const dataset = file.create_dataset({ name, data, shape, dtype: Array.isArray(values) ? "S" : undefined });
+        annotate(dataset, attributes);
+        if (isBoolean) booleans.push(Number(Buffer.from(dataset.create_reference().ref_data).readBigUInt64LE()));
       },
       growing(name, type, attributes, width) {
         const rest = width === undefined ? [] : [width];
@@ -37,7 +41,7 @@ export async function writeHdf5(path: string, write: (writer: TreeWriter) => Pro
             if (values.length === 0) return;
             const range: [number, number] = [rows, (rows += values.length / (width ?? 1))];
             dataset.resize([rows, ...rest]);
-            dataset.write_slice([range], storedAs(type, values) as StoredNumbers & Float64Array);
+            dataset.write_slice([range], alone(storedAs(type, values)) as Float64Array);
           },
           end: (rowCount) => void dataset.resize([rowCount, ...rest]),
         };
@@ -46,4 +50,5 @@ export async function writeHdf5(path: string, write: (writer: TreeWriter) => Pro
   } finally {
     file.close();
   }
+  await retypeAsBooleans(path, booleans);
 }

@@ -5,6 +5,7 @@ import { GeometryBuilder, takeShapes, type Geometry, type Nested } from "../../m
 import { joinBoxes, type Box } from "../../protocol/geometry";
 import { groupBy } from "../../support/collections";
 import { UserError } from "../../support/errors";
+import { lazy } from "../../support/lazy";
 import { areaOf, CHUNK_SIDE, chunksOver } from "./chunked";
 
 const MAX_LABELS = 16_000_000;
@@ -20,8 +21,16 @@ export interface LabelFacts {
   box: Box;
 }
 
+const measured = new WeakMap<Level, () => Promise<LabelFacts[]>>();
+
 /** In ascending order, without the background. */
-export async function measureLabels(level: Level): Promise<LabelFacts[]> {
+export function measureLabels(level: Level): Promise<LabelFacts[]> {
+  const facts = measured.get(level) ?? lazy(() => scanLabels(level));
+  measured.set(level, facts);
+  return facts();
+}
+
+async function scanLabels(level: Level): Promise<LabelFacts[]> {
   const found = new Map<number, LabelFacts>();
   for (const window of chunksOver([0, 0, level.width, level.height]))
     for (let z = 0; z < level.depth; z++) {

@@ -3,13 +3,15 @@ import { existsSync, readdirSync } from "node:fs";
 import { mkdir, readFile, rename, rm, writeFile } from "node:fs/promises";
 import { hostname } from "node:os";
 import { basename, dirname, join } from "node:path";
-import type { Element } from "../../model/elements";
+import { isRaster, type Element, type Spatial } from "../../model/elements";
 import { errorCode, UserError } from "../../support/errors";
 import { flushFolder, isRunning, withScratchFolder } from "../../support/staging";
-import { consolidate, dropConsolidated } from "../zarr/consolidate";
+import { dig, parseLenientJson } from "../text/json";
+import { consolidate, dropConsolidated, replaceJson } from "../zarr/consolidate";
 import type { ZarrVersion } from "../zarr/folder-writer";
 import { BACKUP, EARLY_TABLES, FOLDERS } from "./layout";
 import { readSpatialData } from "./read";
+import { axisNames, describeSystems } from "./transformations";
 import { checkNames, writeKindGroup, type WriteReport } from "./write";
 import { writeElement } from "./write-element";
 
@@ -109,4 +111,21 @@ export async function deleteElements(store: string, names: string[]): Promise<vo
       }
     });
   });
+}
+
+/** Saves the elements' transformations, and touches none of their data. */
+export function writeSystems(store: string, elements: Spatial[]): Promise<void> {
+  return editing(store, (change) =>
+    change(async () => {
+      for (const element of elements) {
+        const folder = placeOf(store, element.name)?.path ?? "";
+        const file = existsSync(join(folder, "zarr.json")) ? "zarr.json" : ".zattrs";
+        const json = parseLenientJson(await readFile(join(folder, file), "utf8"));
+        const attributes = dig(json, "attributes") ?? json;
+        const [holder] = isRaster(element) ? [dig(dig(attributes, "ome") ?? attributes, "multiscales")].flat() : [attributes];
+        Object.assign(holder as object, { coordinateTransformations: describeSystems(element.systems, axisNames(dig(holder, "axes")) ?? ["x", "y"]) });
+        replaceJson(folder, file, json as object);
+      }
+    }),
+  );
 }

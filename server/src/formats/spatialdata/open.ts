@@ -4,9 +4,9 @@ import { basename, dirname, join } from "node:path";
 import type { Annotated } from "../../model/annotated";
 import { mapPoint } from "../../model/affine";
 import { matchIds } from "../../model/columns";
-import type { Dataset, DatasetKind, Outlines, Positions, Transcripts } from "../../model/dataset";
+import type { Dataset, DatasetKind, Outlines, Polygons, Positions, Transcripts } from "../../model/dataset";
 import { elementsOf, findElement, type Container, type Points, type Raster, type Shapes, type Spatial } from "../../model/elements";
-import { seriesTexts, textsOf } from "../../model/frame";
+import { joinVectors, seriesTexts, textsOf } from "../../model/frame";
 import { measure, outlinesOf } from "../../model/geometry";
 import { findMapping, mappingInto } from "../../model/systems";
 import { FileError } from "../../support/errors";
@@ -59,15 +59,24 @@ async function positionsOf(container: Container, regions: Region[], table: Annot
   return x.some(Number.isFinite) ? { x, y } : storedPositions(table);
 }
 
-async function openOutlines(container: Container, stamp: string, region: Region, table?: Annotated): Promise<Outlines | undefined> {
-  if (region.kind === "shapes" ? (await region.load()).geometry.radii && region.name === "cell_circles" : region.hasZ) return undefined;
-  return memoryOutlines(`${stamp} ${region.name} ${JSON.stringify(mappingInto(container, region))}`, async () => {
-    const facts = region.kind === "shapes" ? [] : await measureLabels(region.levels[0]);
-    const { geometry, frame } = region.kind === "shapes" ? await region.load() : { geometry: await traceLabels(region.levels[0], facts), frame: { index: facts.map(({ label }) => String(label)) } };
-    const [ids, cellIds] = [[...textsOf(frame.index)], table && cellIdsOf(table)];
-    if (table && cellIds) instancesFor(table, region.name, [...ids])?.forEach((instance, row) => instance >= 0 && (ids[instance] = cellIds[row]));
-    return outlinesOf(geometry, ids, mappingInto(container, region));
-  });
+async function polygonsOf(container: Container, region: Region, table?: Annotated): Promise<Polygons> {
+  const facts = region.kind === "shapes" ? [] : await measureLabels(region.levels[0]);
+  const { geometry, frame } = region.kind === "shapes" ? await region.load() : { geometry: await traceLabels(region.levels[0], facts), frame: { index: facts.map(({ label }) => String(label)) } };
+  const [ids, cellIds] = [[...textsOf(frame.index)], table && cellIdsOf(table)];
+  if (table && cellIds) instancesFor(table, region.name, [...ids])?.forEach((instance, row) => instance >= 0 && (ids[instance] = cellIds[row]));
+  return outlinesOf(geometry, ids, mappingInto(container, region));
+}
+
+function joinPolygons(a: Polygons, b: Polygons): Polygons {
+  const starts = joinVectors([a.starts, b.starts.subarray(1).map((start) => a.xy.length / 2 + start)]) as Int32Array;
+  return { cellIds: a.cellIds.concat(b.cellIds), starts, xy: joinVectors([a.xy, b.xy]) as Float32Array };
+}
+
+async function openOutlines(container: Container, stamp: string, regions: Region[], table?: Annotated): Promise<Outlines | undefined> {
+  const [first] = regions;
+  if (first.kind === "shapes" ? first.name === "cell_circles" && (await first.load()).geometry.radii : first.hasZ) return undefined;
+  const key = JSON.stringify(regions.map((region) => [region.name, mappingInto(container, region)]));
+  return memoryOutlines(`${stamp} ${key}`, async () => (await Promise.all(regions.map((region) => polygonsOf(container, region, table)))).reduce(joinPolygons));
 }
 
 async function openPoints(container: Container, path: string, points: Points): Promise<Transcripts> {
@@ -90,7 +99,7 @@ export async function datasetOfElements(kind: DatasetKind, shown: Shown, contain
 
   const annotated = regions.filter(({ name }) => table?.link?.regions.includes(name));
   const cellRegion = annotated.find(({ kind, name }) => kind === "shapes" && name !== "cell_circles") ?? preferred(regions, "cell_boundaries", "cell_labels") ?? annotated.at(0) ?? (table ? undefined : regions.at(0));
-  const outlines = (region?: Region): ReturnType<typeof sourcesFor<Outlines>> => (region ? sourcesFor([pathOf(region)], async (path) => openOutlines(container, await stampOf(path), region, table)) : []);
+  const outlines = (region?: Region): ReturnType<typeof sourcesFor<Outlines>> => (region ? sourcesFor([pathOf(region)], async (path) => openOutlines(container, await stampOf(path), region.kind === "shapes" && annotated.includes(region) ? annotated.filter(({ kind }) => kind === "shapes") : [region], table)) : []);
   const allPoints = elementsOf(container, "points").filter((points) => points.featureKey && inView(points));
   const points = preferred(allPoints, "transcripts") ?? allPoints.at(0);
   const withoutTable = async (path: string, region: Region): Promise<ReturnType<typeof frameCells>> => {

@@ -21,16 +21,20 @@ export function limitDatabaseThreads(count: number): void {
   threadCount = count;
 }
 
-export const database = lazy(async () =>
-  DuckDBInstance.create(":memory:", {
+export const database = lazy(async () => {
+  const instance = await DuckDBInstance.create(":memory:", {
     autoinstall_known_extensions: "false",
     autoload_known_extensions: "false",
     // Beyond this, sorts and tables spill to disk.
     memory_limit: `${Math.max(1000, 250 * threadCount)}MB`,
     temp_directory: await scratchFolder(cacheRoot()).catch(() => scratchFolder(tmpdir())),
     threads: String(threadCount),
-  }),
-);
+  });
+  // Geometries are read as bytes, so that a flaw in a file's GeoParquet metadata does no harm.
+  const connection = await instance.connect();
+  await connection.run("SET GLOBAL enable_geoparquet_conversion = false").finally(() => connection.closeSync());
+  return instance;
+});
 
 export function identifier(name: string): string {
   return `"${name.replaceAll('"', '""')}"`;

@@ -14,7 +14,7 @@ import { cachedMatrix } from "./block-matrix";
 /** The first pair that a table has is its cells' positions. */
 export const CENTROIDS = ["?_centroid", "cell_?_centroid", "cell_centroid_?", "centroid_?", "center_?", "center_?_global_px", "aligned_?", "spatial_?", "?_um", "?"].map((name) => ["x", "y"].map((axis) => name.replace("?", axis)));
 export const ID_COLUMNS = ["cell_id", "entity_id", "cell", "barcode", "spot", "id"];
-const FACT = /^(z|fov|slide|sample|batch|region|cluster|group|leiden|louvain|volume|in_tissue|array_(row|col)|n_\w+|(\w+_)?(area|counts?|id|centroid|type))$/;
+const FACT = /^(z|fov|slide|sample|batch|region|cluster|group|leiden|louvain|volume|density|elongation|lifespan|\w+_(confidence|frac)|in_tissue|array_(row|col)|n_\w+|(\w+_)?(area|counts?|id|centroid|type))$/;
 
 const HEADER: HeaderRule = {
   wanted: "of a table of cells, such as cell_id, or x and y",

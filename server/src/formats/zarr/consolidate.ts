@@ -15,7 +15,7 @@ function readJson(path: string): Record<string, unknown> | undefined {
   }
 }
 
-function replaceJson(folder: string, name: string, json: object): void {
+export function replaceJson(folder: string, name: string, json: object): void {
   writeFileSync(join(folder, ".stroma-metadata"), JSON.stringify(json));
   renameSync(join(folder, ".stroma-metadata"), join(folder, name));
 }
