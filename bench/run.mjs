@@ -12,6 +12,7 @@ import { benchProbes } from "./probes.mjs";
 import { benchClassifier, benchCorrelation, benchResistance } from "./protein.mjs";
 import { gigabytes } from "./report.mjs";
 import { SCRATCH, simulatedRun } from "./setup.mjs";
+import { benchStores } from "./stores.mjs";
 
 const ON_THE_RUN = { open: benchOpen, listing: benchListing, cluster: benchCluster };
 const BENCHES = {
@@ -23,6 +24,7 @@ const BENCHES = {
   correlation: benchCorrelation,
   classifier: benchClassifier,
   resistance: benchResistance,
+  stores: benchStores,
 };
 const options = { cells: { type: "string", default: "500000" }, real: { type: "string" } };
 const { values, positionals } = parseArgs({ options, allowPositionals: true });

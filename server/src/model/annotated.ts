@@ -1,8 +1,8 @@
 /** AnnData: a matrix with a frame for its rows and one for its columns. Matrices stay on disk. */
-import { takeFrame, takeSeries, type Frame, type Numbers, type NumberType, type Series } from "./frame";
+import { allocate, takeFrame, takeSeries, type Frame, type Numbers, type NumberType, type Series } from "./frame";
 import type { Matrix } from "./matrix";
 
-/** A block of a sheet's values, by row (`cells`) and column (`features`). */
+/** A block of a sheet's values, by row (`cells`) and column (`features`). Its arrays may be reused after the visit. */
 export interface SheetBlock {
   cells: Int32Array;
   features: Int32Array;
@@ -64,6 +64,7 @@ const ascends = (items?: Int32Array): boolean => !items || items.every((item, i)
 /** The listed rows and columns, each at most once, in that order. */
 export function takeSheet(sheet: Sheet, rows?: Int32Array, columns?: Int32Array): Sheet {
   const [rowOf, columnOf] = [placesOf(rows, sheet.rowCount), placesOf(columns, sheet.columnCount)];
+  let spare: SheetBlock | undefined;
   return {
     ...sheet,
     rowCount: rows?.length ?? sheet.rowCount,
@@ -71,15 +72,16 @@ export function takeSheet(sheet: Sheet, rows?: Int32Array, columns?: Int32Array)
     orderedByRow: sheet.orderedByRow && ascends(rows) && ascends(columns),
     scan: (visit) =>
       sheet.scan((block) => {
-        const [cells, features, values] = [block.cells.slice(), block.features.slice(), block.values.slice()];
+        if (!spare || spare.values.length < block.values.length) spare = { cells: block.cells.slice(), features: block.features.slice(), values: allocate(sheet.type, block.values.length) };
+        const { cells, features, values } = spare;
         let kept = 0;
-        for (let i = 0; i < values.length; i++) {
-          const row = rowOf[cells[i]];
-          const column = columnOf[features[i]];
+        for (let i = 0; i < block.values.length; i++) {
+          const row = rowOf[block.cells[i]];
+          const column = columnOf[block.features[i]];
           if (row < 0 || column < 0) continue;
           cells[kept] = row;
           features[kept] = column;
-          values[kept++] = values[i];
+          values[kept++] = block.values[i];
         }
         visit({ cells: cells.subarray(0, kept), features: features.subarray(0, kept), values: values.subarray(0, kept) });
       }),

@@ -53,6 +53,8 @@ export interface Points {
   instanceKey?: string;
   /** With the columns x, y and perhaps z. */
   rows(): Promise<Relation>;
+  /** A Parquet file whose columns are those of `rows` but for their names and the last, which numbers the rows. */
+  storedIn?: string;
 }
 
 export interface Shapes {

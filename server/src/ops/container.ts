@@ -97,8 +97,9 @@ async function transcriptPoints(parquetPath: string): Promise<Points> {
     return `${column.sqlType === "BLOB" ? textSql(column) : identifier(column.name)} AS ${identifier(name)}`;
   });
   const rows = sql`SELECT ${columns.join(", ")}, file_row_number AS ${POINT_INDEX} FROM read_parquet(${bound(literalPath(parquetPath))}, hive_partitioning = false)`;
+  const storedIn = columns.length === table.columns.length && table.columns.every(({ sqlType }) => sqlType !== "BLOB") ? parquetPath : undefined;
   const instanceKey = table.has("cell_id") ? "cell_id" : undefined;
-  return { kind: "points", name: "transcripts", systems: inGlobal(), hasZ: table.has("z_location"), featureKey: "feature_name", instanceKey, rows: () => Promise.resolve(rows) };
+  return { kind: "points", name: "transcripts", systems: inGlobal(), hasZ: table.has("z_location"), featureKey: "feature_name", instanceKey, rows: () => Promise.resolve(rows), storedIn };
 }
 
 /** The table describes these circles, so that an operation on them carries its rows along. */

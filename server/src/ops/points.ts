@@ -23,7 +23,7 @@ export function positionSql({ hasZ }: Points, m: Affine): Relation[] {
 }
 
 export function withRows(points: Points, rows: Relation): Points {
-  return { ...points, rows: () => Promise.resolve(rows) };
+  return { ...points, rows: () => Promise.resolve(rows), storedIn: undefined };
 }
 
 /** With the column of ids, so that they outlast a filter. */

@@ -32,6 +32,7 @@ export class PolygonIndex {
   private readonly rows: number;
   private readonly starts: Int32Array;
   private readonly members: Int32Array;
+  private discs?: Float64Array;
 
   /** Circles become polygons with four times `resolution` vertices. */
   constructor(geometry: Geometry, resolution?: number) {
@@ -113,8 +114,36 @@ export class PolygonIndex {
     if (!(x >= box[0] && x <= box[2] && y >= box[1] && y <= box[3])) return 0;
     const cell = Math.floor((y - box[1]) * this.perUnit) * this.columns + Math.floor((x - box[0]) * this.perUnit);
     let count = 0;
-    for (let i = starts[cell]; i < starts[cell + 1]; i++) if (this.covers(members[i], x, y)) found[count++] = members[i];
+    const discs = (this.discs ??= this.measureDiscs());
+    for (let i = starts[cell]; i < starts[cell + 1]; i++) {
+      const shape = members[i];
+      const reach = (x - discs[4 * shape]) ** 2 + (y - discs[4 * shape + 1]) ** 2;
+      if (reach <= discs[4 * shape + 3] && (reach < discs[4 * shape + 2] || this.covers(shape, x, y))) found[count++] = shape;
+    }
     return count;
+  }
+
+  /** Per shape: a centre, and the squared radii of a disc inside it and of one around it. They settle most points. */
+  private measureDiscs(): Float64Array {
+    const [{ bounds, firsts, next }, { xy }, discs] = [this, this.geometry, new Float64Array(4 * this.count)];
+    for (let s = 0; s < this.count; s++) {
+      const x = (discs[4 * s] = (bounds[4 * s] + bounds[4 * s + 2]) / 2);
+      const y = (discs[4 * s + 1] = (bounds[4 * s + 1] + bounds[4 * s + 3]) / 2);
+      let inner = this.covers(s, x, y) ? Infinity : 0;
+      let outer = 0;
+      for (let v = firsts[s]; v < firsts[s + 1]; v++) {
+        const ax = xy[2 * v] - x;
+        const ay = xy[2 * v + 1] - y;
+        const dx = xy[2 * next[v]] - xy[2 * v];
+        const dy = xy[2 * next[v] + 1] - xy[2 * v + 1];
+        const along = Math.max(0, Math.min(1, -(ax * dx + ay * dy) / (dx * dx + dy * dy) || 0));
+        inner = Math.min(inner, (ax + along * dx) ** 2 + (ay + along * dy) ** 2);
+        outer = Math.max(outer, ax * ax + ay * ay);
+      }
+      discs[4 * s + 2] = 0.999999 * inner;
+      discs[4 * s + 3] = 1.000001 * outer;
+    }
+    return discs;
   }
 
   /** Whether the shape's border touches that of a shape of `other`. */

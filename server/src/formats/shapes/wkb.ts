@@ -35,13 +35,18 @@ export function readWkb(bytes: Uint8Array, builder: GeometryBuilder): boolean {
 /** Gives each shape's bytes, which last until the next call. */
 export function wkbWriter({ shapes, parts, rings, xy, radii, isMulti }: Geometry): (shape: number) => Uint8Array {
   let bytes = Buffer.alloc(0);
+  let view = new DataView(bytes.buffer);
   return (shape) => {
     const [first, last] = [shapes[shape], shapes[shape + 1]];
     const size = 32 + 9 * (last - first) + 20 * (parts[last] - parts[first]) + 16 * (rings[parts[last]] - rings[parts[first]]);
-    if (bytes.length < size) bytes = Buffer.alloc(2 * size);
+    if (bytes.length < size) view = new DataView((bytes = Buffer.alloc(2 * size)).buffer);
     let at = 0;
     const header = (type: number): number => (at = bytes.writeUInt32LE(type, bytes.writeUInt8(1, at)));
-    const vertex = (v: number): number => (at = bytes.writeDoubleLE(xy[2 * v + 1], bytes.writeDoubleLE(xy[2 * v], at)));
+    const vertex = (v: number): number => {
+      view.setFloat64(at, xy[2 * v], true);
+      view.setFloat64(at + 8, xy[2 * v + 1], true);
+      return (at += 16);
+    };
     if (radii) return (header(POINT), bytes.subarray(0, vertex(shape)));
     if (last - first !== 1 || isMulti?.[shape]) at = bytes.writeUInt32LE(last - first, header(MULTIPOLYGON));
     for (let part = first; part < last; part++) {

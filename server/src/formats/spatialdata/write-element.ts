@@ -8,7 +8,8 @@ import { categoryColumn } from "../../model/columns";
 import { writeAnnData } from "../anndata/write";
 import { CHUNK_SIDE, chunksOver, paste } from "../images/chunked";
 import { writeGeoParquet } from "../shapes/geoparquet";
-import { metadataOption } from "../tables/frame-parquet";
+import { frameMetadata, metadataOption } from "../tables/frame-parquet";
+import { relabelParquet } from "../tables/relabel-parquet";
 import { columnsOf, saveRelation, sql } from "../tables/relation";
 import { ZarrWriter, type ZarrVersion } from "../zarr/folder-writer";
 import { describeAxes, describeSystems } from "./transformations";
@@ -57,8 +58,10 @@ async function writePoints(writer: ZarrWriter, points: Points): Promise<void> {
   const types = (await columnsOf(rows)).map(({ name, sqlType }): [string, string] => [name, sqlType]);
   const categorical = types.flatMap(([name, sqlType]) => (name === featureKey && sqlType === "VARCHAR" ? [name] : []));
   await mkdir(join(writer.folder, "points.parquet"));
-  const metadata = metadataOption(types, categorical, types.find(([name]) => name === POINT_INDEX)?.[0]);
-  await saveRelation(rows, join(writer.folder, "points.parquet", "part.0.parquet"), sql`${metadata}`);
+  const metadata = frameMetadata(types, categorical, types.find(([name]) => name === POINT_INDEX)?.[0]);
+  const path = join(writer.folder, "points.parquet", "part.0.parquet");
+  if (points.storedIn && (await relabelParquet(points.storedIn, path, types.map(([name]) => name), metadata))) return;
+  await saveRelation(rows, path, sql`, PARQUET_VERSION v2${metadataOption(metadata)}`);
 }
 
 /** SpatialData refuses keys with other marks than _ . -, and keys that differ only in case. */

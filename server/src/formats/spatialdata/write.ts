@@ -38,8 +38,9 @@ export async function writeSpatialData(folder: string, { elements, attrs, view }
       writeKindGroup(folder, FOLDERS[element.kind], version);
     }
   };
-  // DuckDB writes points on its own threads, while this one does the rest.
-  const outcomes = await Promise.allSettled([write(elements.filter(({ kind }) => kind === "points")), write(elements.filter(({ kind }) => kind !== "points"), report)]);
+  // DuckDB writes points and shapes on its own threads, while this one does the rest.
+  const lanes = [["points"], ["shapes"], ["image", "labels", "table"]].map((kinds) => elements.filter(({ kind }) => kinds.includes(kind)));
+  const outcomes = await Promise.allSettled(lanes.map((list) => write(list, list === lanes.findLast(({ length }) => length > 0) ? report : undefined)));
   for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
   consolidate(folder, [version === 3 ? "zarr.json" : "zmetadata"]);
 }

@@ -76,6 +76,8 @@ export function eachChunk(
   visit: (chunk: DuckDBDataChunk, firstRow: number) => Promise<void> | void,
 ): Promise<void> {
   return withConnection(async (connection) => {
+    // With room to run ahead, DuckDB's threads work while this one does.
+    await connection.run("SET streaming_buffer_size = '64MB'");
     const result = await connection.stream(sql, parameters);
     let row = 0;
     for (let chunk = await result.fetchChunk(); chunk?.rowCount; chunk = await result.fetchChunk()) {

@@ -66,8 +66,8 @@ export async function readParquetFrame(path: string, except: string[]): Promise<
   return { ...frame, index: (frame.index as BigInt64Array).map((i) => start + step * i), indexName: (dig(stated, "name") as string | undefined) ?? undefined };
 }
 
-/** DuckDB's option that stores the metadata. `types` are SQL's, by column. */
-export function metadataOption(types: [name: string, sqlType: string][], categorical: string[], index?: string, more: Record<string, unknown> = {}): string {
+/** The entries for a file's footer. `types` are SQL's, by column. */
+export function frameMetadata(types: [name: string, sqlType: string][], categorical: string[], index?: string, more: Record<string, unknown> = {}): Record<string, string> {
   const columns = types.map(([name, sqlType]) => {
     const type = sqlType === "BOOLEAN" ? "bool" : ((Object.keys(SQL_TYPES) as NumberType[]).find((key) => SQL_TYPES[key].toString() === sqlType) ?? "object");
     const described = categorical.includes(name)
@@ -81,8 +81,13 @@ export function metadataOption(types: [name: string, sqlType: string][], categor
   const entries = { pandas, ...Object.fromEntries(Object.entries(more).map(([key, value]) => [key, JSON.stringify(value)])) };
   Object.assign(arrow.schema, { metadata: new Map(Object.entries(entries)), fields: types.map(([name]) => arrow.schema.fields.find((field) => field.name === name)) });
   const schema = categorical.length > 0 && { "ARROW:schema": Buffer.from(tableToIPC(arrow, {}) ?? []).toString("base64") };
+  return { ...entries, ...schema };
+}
+
+/** DuckDB's option that stores them. */
+export function metadataOption(metadata: Record<string, string>): string {
   // COPY's options take no parameters, so the texts travel as Base64, which holds no quote.
-  const pairs = Object.entries({ ...entries, ...schema }).map(([key, text]) => `${identifier(key)}: decode(from_base64('${Buffer.from(text).toString("base64")}'))`);
+  const pairs = Object.entries(metadata).map(([key, text]) => `${identifier(key)}: decode(from_base64('${Buffer.from(text).toString("base64")}'))`);
   return `, KV_METADATA {${pairs.join(", ")}}`;
 }
 
@@ -123,6 +128,6 @@ export function writeParquetFrame(path: string, frame: Frame, first: Record<stri
     }
     appender.closeSync();
     const categorical = [...frame.columns].flatMap(([name, series]) => (series.categories ? [name] : []));
-    await connection.run(`COPY frame TO $path (FORMAT parquet${metadataOption(named, categorical, indexName, metadata)})`, { path });
+    await connection.run(`COPY frame TO $path (FORMAT parquet${metadataOption(frameMetadata(named, categorical, indexName, metadata))})`, { path });
   });
 }

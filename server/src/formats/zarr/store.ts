@@ -83,9 +83,7 @@ export class ZarrStore implements Tree {
       if (!this.has(node)) throw new FileError(this.path, `it lacks the array ${node}`);
       // The library treats a path as part of an address, which a name with # or % would not survive.
       const keyOf = (key: string): string => this.key(node, key.slice(1));
-      const location = zarr
-        .root({ get: (key: string) => this.members.get(key) })
-        .resolve(node.split("/").map(encodeURIComponent).join("/"));
+      const location = zarr.root({ get: (key: string) => this.members.get(keyOf(key)), getRange: (key: string, range: zarr.RangeQuery) => this.members.getRange(keyOf(key), range) });
       const array = await (this.members.has(this.key(node, ".zarray"))
         ? zarr.open.v2(location, { kind: "array", attrs: false })
         : zarr.open.v3(location, { kind: "array" }));
