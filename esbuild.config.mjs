@@ -38,7 +38,10 @@ const bundles = [
   {
     ...common,
     entryPoints: Object.fromEntries(
-      ["viewer", "report", "table", "form", "training", "probes", "picture", "align"].map((name) => [name, `webviews/${name}/main.ts`]),
+      ["viewer", "report", "table", "form", "training", "probes", "picture", "align"].map((name) => [
+        name,
+        `webviews/${name}/main.ts`,
+      ]),
     ),
     outdir: "dist/webviews",
     target: "es2022",

@@ -92,7 +92,8 @@ export function registerCommands(
     },
     "stroma.join": () => joinRuns(server),
     "stroma.copyElement": ({ ref }: TreeNode) => ref.kind === "element" && copyElement(server, ref),
-    "stroma.removeFromStore": ({ ref }: TreeNode) => (ref.kind === "element" || ref.kind === "system") && removeFromStore(server, ref),
+    "stroma.removeFromStore": ({ ref }: TreeNode) =>
+      (ref.kind === "element" || ref.kind === "system") && removeFromStore(server, ref),
     "stroma.openOptOutput": async (table?: vscode.Uri) => {
       const source = table?.fsPath ?? (await pickPath("A folder that OPT or stroma opt wrote", true));
       if (source) panels.open({ panel: "probes", source });

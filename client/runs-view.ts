@@ -46,7 +46,12 @@ export class RunsView implements vscode.TreeDataProvider<TreeNode>, vscode.Dispo
     const item = new vscode.TreeItem(label, hasChildren ? Collapsed : None);
     item.id = JSON.stringify(ref);
     item.description = description;
-    item.contextValue = ref.kind === "run" && this.server.addresses.includes(ref.run) ? "addedRun" : "isStored" in ref && ref.isStored ? `stored-${ref.kind}` : ref.kind;
+    item.contextValue =
+      ref.kind === "run" && this.server.addresses.includes(ref.run)
+        ? "addedRun"
+        : "isStored" in ref && ref.isStored
+          ? `stored-${ref.kind}`
+          : ref.kind;
     item.iconPath = new vscode.ThemeIcon(
       icon,
       icon === "warning" ? new vscode.ThemeColor("list.warningForeground") : undefined,

@@ -47,7 +47,10 @@ test("a run without false signal has a rate of zero and no warning about it", ()
       { types: TYPES, extra },
     ),
   );
-  expect([record.summary.negativeProbeRate, record.warnings]).toEqual([0, [expect.stringContaining("scale of its protein values")]]);
+  expect([record.summary.negativeProbeRate, record.warnings]).toEqual([
+    0,
+    [expect.stringContaining("scale of its protein values")],
+  ]);
 });
 
 test("the simulator's planted rates are recovered", () => {

@@ -48,10 +48,15 @@ describe.skipIf(!hasBrowser)("RNA and protein from the editor", () => {
     expect(await report.locator(".verdict").innerText()).toMatch(/^Exploratory\. 2 of 2 hypotheses/);
     expect(await report.locator("figure svg").count()).toBe(4);
 
-    await report.locator(".places", { hasText: "myeloid vascular" }).getByRole("button", { name: "Go to Patch 1" }).click();
+    await report
+      .locator(".places", { hasText: "myeloid vascular" })
+      .getByRole("button", { name: "Go to Patch 1" })
+      .click();
     const viewer = await editor.panel("viewer");
     const tissue = viewer.locator('[data-plot="Tissue"]');
-    const [control, top] = [0, 1].map((code) => async () => (await editor.colorShares(tissue, [categoryColor(code)]))[0]);
+    const [control, top] = [0, 1].map(
+      (code) => async () => (await editor.colorShares(tissue, [categoryColor(code)]))[0],
+    );
     await expect.poll(top).toBeGreaterThan(0.1);
     await editor.screenshot("patch-dark");
     await viewer.getByRole("button", { name: "Go to Control 1" }).click();
@@ -67,7 +72,10 @@ describe.skipIf(!hasBrowser)("RNA and protein from the editor", () => {
     await editor.screenshot("correlation-dark");
     await editor.setTheme("Light Modern");
     await editor.screenshot("correlation-light");
-    const classifier = await run("Predict Proteins from RNA", { "Number of clusters": "4", Proteins: "PCNA, PTEN, CD68" });
+    const classifier = await run("Predict Proteins from RNA", {
+      "Number of clusters": "4",
+      Proteins: "PCNA, PTEN, CD68",
+    });
     expect(await classifier.locator('[data-figure="test_auc"] .mark-rect.role-mark path').count()).toBe(12);
   });
 });

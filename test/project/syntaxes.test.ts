@@ -64,5 +64,7 @@ test("the grammars pick out each part of a line", () => {
 test("the schema of marker sets is current, and fits the built-in set", async () => {
   const schema = { title: "Stroma marker set", ...z.toJSONSchema(markerSet, { target: "draft-7", io: "input" }) };
   await expect(`${JSON.stringify(schema)}\n`).toMatchFileSnapshot("../../syntaxes/markers.schema.json");
-  expect(z.fromJSONSchema(schema).safeParse(read("server/src/analyses/immune-resistance/renal.markers.json")).error).toBeUndefined();
+  expect(
+    z.fromJSONSchema(schema).safeParse(read("server/src/analyses/immune-resistance/renal.markers.json")).error,
+  ).toBeUndefined();
 });

@@ -61,11 +61,17 @@ def edited():
     same_elements(ours["stain"], theirs["stain"], "images")
 
 
+def tiff(name):
+    (image,) = sd.read_zarr(folder / f"{name}.zarr").images.values()
+    np.testing.assert_array_equal(image.values, np.load(folder / "slide.npy"))
+
+
 names = [f"{layout}{ending}" for layout in ["csr", "csc", "dense"] for ending in [".h5ad", ".zarr"]]
 report(
     {
         **{f"{name} as {ending}": partial(copied, name, ending) for name in names for ending in [".h5ad", ".zarr"]},
         **{f"store as Zarr {version}": partial(same_stores, folder / f"store-{version}.zarr", folder / "store.zarr") for version in range(2, int(zarr.__version__[0]) + 1)},
+        **{name: partial(tiff, name) for name in ["strips.tif", "tiled.tif", "pages.ome.tif"]},
         "a table inside a store": lambda: same_tables(table("nest.zarr/a/b"), table("csr.h5ad")),
         "elements added, replaced and deleted": edited,
         "a run as .h5ad": lambda: run_table(table("run.h5ad")),

@@ -8,6 +8,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import spatialdata as sd
+import tifffile
 from scipy import sparse
 from shapely import MultiPolygon, Point, Polygon, box
 from spatialdata.models import Image2DModel, Image3DModel, Labels2DModel, PointsModel, ShapesModel, TableModel
@@ -97,3 +98,10 @@ sd.SpatialData(
     },
     tables={"table": TableModel.parse(table(sparse.csr_matrix(counts, dtype="float32"))[:35].copy(), region="cells", region_key="owner", instance_key="id")},
 ).write(out / "store.zarr")
+
+# Larger than one chunk, and no whole number of tiles.
+slide = random.integers(0, 255, (3, 1100, 1300)).astype("uint8")
+np.save(out / "slide.npy", slide)
+tifffile.imwrite(out / "strips.tif", slide.transpose(1, 2, 0), photometric="rgb", rowsperstrip=37)
+tifffile.imwrite(out / "tiled.tif", slide, photometric="rgb", planarconfig="separate", tile=(256, 256), compression="zlib", predictor=True)
+tifffile.imwrite(out / "pages.ome.tif", slide.astype(">u2"), photometric="minisblack", tile=(512, 128), bigtiff=True, byteorder=">", metadata={"axes": "CYX"})

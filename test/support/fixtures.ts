@@ -64,7 +64,9 @@ export function stroma(args, env = {}) {
 /** For tests that serve files from this process, which a blocking call would stall. */
 export function stromaLater(args, env = {}) {
   return new Promise((resolve) =>
-    execFile(process.execPath, [CLI, ...args], { env: { ...process.env, ...env } }, (error, stdout, stderr) => resolve({ status: error?.code ?? 0, stdout, stderr })),
+    execFile(process.execPath, [CLI, ...args], { env: { ...process.env, ...env } }, (error, stdout, stderr) =>
+      resolve({ status: error?.code ?? 0, stdout, stderr }),
+    ),
   );
 }
 

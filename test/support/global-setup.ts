@@ -11,6 +11,9 @@ export default function setup() {
   const env = { ...process.env, STROMA_CACHE_DIR: join(root, "cache") };
   const runs = { simulated: ["--cells", "1500"], immune: ["--cells", "5000", "--tissue", "immune"] };
   for (const [name, flags] of Object.entries(runs))
-    execFileSync(process.execPath, ["dist/cli.mjs", "simulate", join(root, name), ...flags, "--all-formats"], { env, stdio: "pipe" });
+    execFileSync(process.execPath, ["dist/cli.mjs", "simulate", join(root, name), ...flags, "--all-formats"], {
+      env,
+      stdio: "pipe",
+    });
   return () => rmSync(root, { recursive: true, force: true });
 }

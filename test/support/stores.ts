@@ -13,7 +13,9 @@ export const infoOf = async (path, options) => inspectDataset(await openDataset(
 
 /** A data set's elements, by name. */
 export async function elementsAt(path) {
-  return Object.fromEntries((await containerOf(await openDataset(path))).elements.map((element) => [element.name, element]));
+  return Object.fromEntries(
+    (await containerOf(await openDataset(path))).elements.map((element) => [element.name, element]),
+  );
 }
 
 /** Runs an analysis in this process. */
@@ -26,5 +28,9 @@ export async function operate(analysis, input, parameters = {}) {
 /** The values of a table that are not 0, by "row column". */
 export async function entriesOf(table, rowNames = table.obs.index) {
   const columns = await sheetColumns(table.x, [...table.var.index.keys()]);
-  return Object.fromEntries(columns.flatMap((column, c) => [...column].flatMap((value, row) => (value ? [[`${rowNames[row]} ${table.var.index[c]}`, value]] : []))));
+  return Object.fromEntries(
+    columns.flatMap((column, c) =>
+      [...column].flatMap((value, row) => (value ? [[`${rowNames[row]} ${table.var.index[c]}`, value]] : [])),
+    ),
+  );
 }

@@ -26,14 +26,30 @@ function build(run: string, entries: Entries): void {
   const showError = (message: string): void => fill(status, notice("error", message));
   const planning = new Latest(showError);
   const job = (): StartAnalysis => {
-    const pairs = points[0].map((fixed, i) => [...fixed, ...points[1][i]].map((value) => Number(value.toPrecision(7))).join()).join(";");
+    const pairs = points[0]
+      .map((fixed, i) => [...fixed, ...points[1][i]].map((value) => Number(value.toPrecision(7))).join())
+      .join(";");
     // Another data set moves as a whole, whichever of its elements is shown.
-    return { run, analysis: "align", parameters: { moving: entries.moving, element: entries.moving ? undefined : elements[1], reference: elements[0], model: entries.model, pairs } };
+    return {
+      run,
+      analysis: "align",
+      parameters: {
+        moving: entries.moving,
+        element: entries.moving ? undefined : elements[1],
+        reference: elements[0],
+        model: entries.model,
+        pairs,
+      },
+    };
   };
-  const start = button("Align", () => {
-    start.disabled = true;
-    send({ type: "startJob", job: job(), title: "Aligning" });
-  }, "primary");
+  const start = button(
+    "Align",
+    () => {
+      start.disabled = true;
+      send({ type: "startJob", job: job(), title: "Aligning" });
+    },
+    "primary",
+  );
 
   function update(): void {
     saveView(entries);
@@ -42,9 +58,14 @@ function build(run: string, entries: Entries): void {
     start.disabled = true;
     const [fixed, moving] = points.map(({ length }) => length);
     const say = (text: string): void => fill(status, notice("note", text));
-    if (!entries.moving && !elements[1]) say("Choose what is to move: one of this data set's elements, or another file.");
-    else if (fixed !== moving) say(`Now click point ${Math.min(fixed, moving) + 1} on the ${fixed > moving ? "right" : "left"}.`);
-    else if (fixed < 3) say(`Click a place that you can find in both views, first in one and then in the other. ${fixed} of at least 3 pairs are set.`);
+    if (!entries.moving && !elements[1])
+      say("Choose what is to move: one of this data set's elements, or another file.");
+    else if (fixed !== moving)
+      say(`Now click point ${Math.min(fixed, moving) + 1} on the ${fixed > moving ? "right" : "left"}.`);
+    else if (fixed < 3)
+      say(
+        `Click a place that you can find in both views, first in one and then in the other. ${fixed} of at least 3 pairs are set.`,
+      );
     else
       void planning.run(async (signal) => {
         say((await request("stroma/analysis/plan", job(), signal)).choices.join(" "));
@@ -52,12 +73,13 @@ function build(run: string, entries: Entries): void {
       });
   }
 
-  const views = TITLES.map((title, side) =>
-    new PictureView(title, (point) => {
-      // A second click on the same side moves the point that still waits for its partner.
-      points[side][Math.min(points[0].length, points[1].length)] = point;
-      update();
-    }),
+  const views = TITLES.map(
+    (title, side) =>
+      new PictureView(title, (point) => {
+        // A second click on the same side moves the point that still waits for its partner.
+        points[side][Math.min(points[0].length, points[1].length)] = point;
+        update();
+      }),
   );
   const lists = TITLES.map(() => element("span"));
   const clear = (): void => points.forEach((list) => list.splice(0));
@@ -95,17 +117,43 @@ function build(run: string, entries: Entries): void {
     for (const list of points) list.splice(kept);
     update();
   };
-  const models = [{ id: "similarity", title: "Turn, scale and shift" }, { id: "affine", title: "Also stretch and shear" }];
+  const models = [
+    { id: "similarity", title: "Turn, scale and shift" },
+    { id: "affine", title: "Also stretch and shear" },
+  ];
   const sides = TITLES.map((title, side) => {
-    const others = side === 1 ? [linkButton("Another file…", () => browse(false)), linkButton("Another folder…", () => browse(true))] : [];
-    return element("section", {}, element("div", { class: "row" }, element("strong", {}, title), lists[side], ...others, linkButton("Fit", () => views[side].fit(), `Fit the ${title.toLowerCase()} view`)), views[side].node);
+    const others =
+      side === 1
+        ? [linkButton("Another file…", () => browse(false)), linkButton("Another folder…", () => browse(true))]
+        : [];
+    return element(
+      "section",
+      {},
+      element(
+        "div",
+        { class: "row" },
+        element("strong", {}, title),
+        lists[side],
+        ...others,
+        linkButton("Fit", () => views[side].fit(), `Fit the ${title.toLowerCase()} view`),
+      ),
+      views[side].node,
+    );
   });
   const model = select("Model", models, entries.model, (id) => {
     entries.model = id;
     update();
   });
-  const byFile = linkButton("Use an alignment file instead…", () => send({ type: "open", target: { panel: "form", run, analysis: "align", parameters: { moving: entries.moving } } }));
-  fill(page, element("h1", {}, "Align by landmarks"), element("div", { class: "sides" }, ...sides), status, element("div", { class: "row" }, start, button("Undo", undo), model, byFile));
+  const byFile = linkButton("Use an alignment file instead…", () =>
+    send({ type: "open", target: { panel: "form", run, analysis: "align", parameters: { moving: entries.moving } } }),
+  );
+  fill(
+    page,
+    element("h1", {}, "Align by landmarks"),
+    element("div", { class: "sides" }, ...sides),
+    status,
+    element("div", { class: "row" }, start, button("Undo", undo), model, byFile),
+  );
   TITLES.forEach((_, side) => load(side));
   update();
   listen("jobProgress", ({ stage }) => fill(status, notice("note", stage)));

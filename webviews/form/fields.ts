@@ -40,9 +40,17 @@ function pathControl(title: string, schema: ParameterSchema, value: string, set:
   return node;
 }
 
-function control(title: string, schema: ParameterSchema, value: ParameterValue | undefined, set: Setter, listed?: ElementList): HTMLElement {
-  const offered = schema.elements && listed && [{ id: "", title: "default" }, ...elementOptions(listed, schema.elements)];
-  if (offered?.some(({ id }) => id === (value ?? ""))) return select(title, offered, String(value ?? ""), (id) => set(id || undefined));
+function control(
+  title: string,
+  schema: ParameterSchema,
+  value: ParameterValue | undefined,
+  set: Setter,
+  listed?: ElementList,
+): HTMLElement {
+  const offered = schema.elements &&
+    listed && [{ id: "", title: "default" }, ...elementOptions(listed, schema.elements)];
+  if (offered?.some(({ id }) => id === (value ?? "")))
+    return select(title, offered, String(value ?? ""), (id) => set(id || undefined));
   if (schema.path) return pathControl(title, schema, String(value ?? ""), set);
   if (schema.enum)
     return select(
@@ -72,10 +80,16 @@ export function parameterFields(
     const node = field(
       title,
       description,
-      control(title, schema, value, (changed) => {
-        values[name] = changed;
-        onChange();
-      }, elements),
+      control(
+        title,
+        schema,
+        value,
+        (changed) => {
+          values[name] = changed;
+          onChange();
+        },
+        elements,
+      ),
     );
     if (!group) {
       main.push(node);

@@ -20,7 +20,12 @@ startPanel<"picture", string>(({ run, element: wanted }, saved, isNew) => {
         saveView(shown);
       });
     const list = select("Element", elementOptions(await request("stroma/elements", { run }, signal)), name ?? "", show);
-    fill(bar, list, linkButton("Fit", () => view.fit(), "Show all of it"), element("span", { class: "quiet" }, "Drag to move, and scroll to zoom."));
+    fill(
+      bar,
+      list,
+      linkButton("Fit", () => view.fit(), "Show all of it"),
+      element("span", { class: "quiet" }, "Drag to move, and scroll to zoom."),
+    );
     show(name);
   });
 });

@@ -16,7 +16,12 @@ export class PictureView {
   private readonly canvas = element("canvas", { tabindex: "0" });
   private readonly key = element("div", { class: "row" });
   private readonly position = element("span", { class: "quiet" });
-  readonly node = element("div", { class: "picture" }, this.canvas, element("div", { class: "row under" }, this.key, this.position));
+  readonly node = element(
+    "div",
+    { class: "picture" },
+    this.canvas,
+    element("div", { class: "row under" }, this.key, this.position),
+  );
   private readonly loading = new Latest((message) => fill(this.key, notice("error", message)));
   private source?: { run: string; element?: string };
   /** The whole element, and then the part in view in more detail. */
@@ -38,16 +43,32 @@ export class PictureView {
     canvas.addEventListener("pointermove", ({ buttons, movementX, movementY, offsetX, offsetY }) => {
       const [x, y] = this.pointAt(offsetX, offsetY).map(formatNumber);
       this.position.textContent = this.drawn.length > 0 ? `x ${x}, y ${y}` : "";
-      if (buttons === 1 && (dragged += Math.hypot(movementX, movementY)) > DRAG_PIXELS) this.move(-movementX, -movementY);
+      if (buttons === 1 && (dragged += Math.hypot(movementX, movementY)) > DRAG_PIXELS)
+        this.move(-movementX, -movementY);
     });
-    canvas.addEventListener("click", ({ offsetX, offsetY }) => dragged <= DRAG_PIXELS && this.drawn.length > 0 && onPick?.(this.pointAt(offsetX, offsetY)));
+    canvas.addEventListener(
+      "click",
+      ({ offsetX, offsetY }) =>
+        dragged <= DRAG_PIXELS && this.drawn.length > 0 && onPick?.(this.pointAt(offsetX, offsetY)),
+    );
     canvas.addEventListener("wheel", (event) => {
       event.preventDefault();
       const factor = Math.exp(-event.deltaY / 400);
-      this.move((event.offsetX - canvas.clientWidth / 2) * (1 - 1 / factor), (event.offsetY - canvas.clientHeight / 2) * (1 - 1 / factor), factor);
+      this.move(
+        (event.offsetX - canvas.clientWidth / 2) * (1 - 1 / factor),
+        (event.offsetY - canvas.clientHeight / 2) * (1 - 1 / factor),
+        factor,
+      );
     });
     canvas.addEventListener("keydown", (event) => {
-      const step = { ArrowLeft: [-40, 0, 1], ArrowRight: [40, 0, 1], ArrowUp: [0, -40, 1], ArrowDown: [0, 40, 1], "+": [0, 0, 1.5], "-": [0, 0, 1 / 1.5] }[event.key];
+      const step = {
+        ArrowLeft: [-40, 0, 1],
+        ArrowRight: [40, 0, 1],
+        ArrowUp: [0, -40, 1],
+        ArrowDown: [0, 40, 1],
+        "+": [0, 0, 1.5],
+        "-": [0, 0, 1 / 1.5],
+      }[event.key];
       if (step) this.move(step[0], step[1], step[2]);
       else if (event.key === "Enter") onPick?.(this.centre);
       else return;
@@ -65,7 +86,9 @@ export class PictureView {
     void this.loading.run(async (signal) => {
       const whole = await this.fetch({ run, element: name }, undefined, signal);
       [this.source, this.drawn] = [{ run, element: whole.element }, [whole]];
-      const swatches = whole.key.map(([channel, color]) => element("span", {}, element("i", { class: "swatch", style: `background: ${color}` }), channel));
+      const swatches = whole.key.map(([channel, color]) =>
+        element("span", {}, element("i", { class: "swatch", style: `background: ${color}` }), channel),
+      );
       fill(this.key, whole.simulated && simulatedBadge(), ...swatches);
       this.fit();
       this.canvas.dataset.drawn = whole.element;
@@ -87,8 +110,16 @@ export class PictureView {
     this.paint();
   }
 
-  private async fetch(source: { run: string; element?: string }, box: Box | undefined, signal: AbortSignal): Promise<Drawn> {
-    const answer = await request("stroma/picture", { ...source, box, pixels: Math.max(600, this.canvas.width, this.canvas.height) }, signal);
+  private async fetch(
+    source: { run: string; element?: string },
+    box: Box | undefined,
+    signal: AbortSignal,
+  ): Promise<Drawn> {
+    const answer = await request(
+      "stroma/picture",
+      { ...source, box, pixels: Math.max(600, this.canvas.width, this.canvas.height) },
+      signal,
+    );
     const image = element("img", { src: answer.url });
     await image.decode();
     signal.throwIfAborted();
@@ -96,7 +127,10 @@ export class PictureView {
   }
 
   private pointAt(left: number, top: number): Point {
-    return [this.centre[0] + (left - this.canvas.clientWidth / 2) / this.zoom, this.centre[1] + (top - this.canvas.clientHeight / 2) / this.zoom];
+    return [
+      this.centre[0] + (left - this.canvas.clientWidth / 2) / this.zoom,
+      this.centre[1] + (top - this.canvas.clientHeight / 2) / this.zoom,
+    ];
   }
 
   private move(right: number, down: number, factor = 1): void {
@@ -107,7 +141,11 @@ export class PictureView {
     this.paint();
     window.clearTimeout(this.timer);
     const sharpen = async (signal: AbortSignal): Promise<void> => {
-      this.drawn[1] = await this.fetch(source, [...this.pointAt(0, 0), ...this.pointAt(canvas.clientWidth, canvas.clientHeight)], signal);
+      this.drawn[1] = await this.fetch(
+        source,
+        [...this.pointAt(0, 0), ...this.pointAt(canvas.clientWidth, canvas.clientHeight)],
+        signal,
+      );
       this.paint();
     };
     this.timer = window.setTimeout(() => this.drawn.length > 0 && void this.loading.run(sharpen), REST_MS);
@@ -120,7 +158,14 @@ export class PictureView {
     if (!pen || this.drawn.length === 0) return;
     pen.scale(devicePixelRatio, devicePixelRatio);
     const [left, top] = this.pointAt(0, 0);
-    for (const { image, box } of this.drawn) pen.drawImage(image, (box[0] - left) * zoom, (box[1] - top) * zoom, (box[2] - box[0]) * zoom, (box[3] - box[1]) * zoom);
+    for (const { image, box } of this.drawn)
+      pen.drawImage(
+        image,
+        (box[0] - left) * zoom,
+        (box[1] - top) * zoom,
+        (box[2] - box[0]) * zoom,
+        (box[3] - box[1]) * zoom,
+      );
     pen.font = "bold 14px sans-serif";
     this.marks.forEach(([x, y], i) => {
       const [across, down] = [(x - left) * zoom, (y - top) * zoom];

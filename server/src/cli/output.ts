@@ -42,7 +42,8 @@ export function printInfo(info: RunInfo): void {
     ["Transcripts", info.transcripts === null ? "no table" : formatNumber(info.transcripts)],
     ["Read from", [...new Set(Object.values(info.parts).map(({ file }) => file))].join(", ")],
   ]);
-  for (const { name, kind, systems } of info.elements) console.log(`Element: ${name} (${kind}${systems.length > 0 ? ` in ${systems.join(", ")}` : ""})`);
+  for (const { name, kind, systems } of info.elements)
+    console.log(`Element: ${name} (${kind}${systems.length > 0 ? ` in ${systems.join(", ")}` : ""})`);
   for (const problem of info.problems) console.log(`Problem: ${problem}`);
   if (info.unchecked.length > 0) console.log(`Not compared (use --thorough): ${info.unchecked.join(", ")}`);
 }

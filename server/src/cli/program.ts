@@ -19,7 +19,8 @@ import { printFacts, printInfo, printJson, progressPrinter } from "./output";
 import { addSchemaOptions } from "./schema-options";
 import { addConvert, addRemove } from "./stores";
 
-const RUN_PATH = "a run's folder, one of its files or its .tar.gz, on disk or at an HTTP(S) address; or another data set";
+const RUN_PATH =
+  "a run's folder, one of its files or its .tar.gz, on disk or at an HTTP(S) address; or another data set";
 
 function addInfo(program: Command): void {
   const command = program
@@ -111,6 +112,7 @@ export function createProgram(earlyStop: EarlyStop): Command {
     .version(VERSION)
     .enablePositionalOptions()
     .exitOverride();
-  for (const add of [addInfo, addList, addRun, addConvert, addRemove, addOpt, addFigures, addSimulate]) add(program, earlyStop);
+  for (const add of [addInfo, addList, addRun, addConvert, addRemove, addOpt, addFigures, addSimulate])
+    add(program, earlyStop);
   return program;
 }

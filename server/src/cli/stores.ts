@@ -28,5 +28,7 @@ export function addRemove(program: Command): void {
     .argument("<store>", "a SpatialData store")
     .argument("[elements...]", "their names")
     .option("--system <name>", "take this coordinate system from every element that has it")
-    .action((store: string, elements: string[], { system }: { system?: string }) => removeFromStore(store, elements, system));
+    .action((store: string, elements: string[], { system }: { system?: string }) =>
+      removeFromStore(store, elements, system),
+    );
 }

@@ -149,7 +149,10 @@ function mapOf(draw: Drawing, colouring: Colouring | undefined, frame: Frame): F
 }
 
 export function pointMap(points: Points, colouring: Colouring | undefined, frame: Frame): FigureSpec {
-  return mapOf((...canvas) => drawPoints(points, ...canvas), colouring, { ...frame, extent: frame.extent ?? extentOf(points.x, points.y) });
+  return mapOf((...canvas) => drawPoints(points, ...canvas), colouring, {
+    ...frame,
+    extent: frame.extent ?? extentOf(points.x, points.y),
+  });
 }
 
 /** Areas on the tissue. `shapeAt` gives the item at a position, or −1. */
@@ -157,7 +160,10 @@ export function shapeMap(shapeAt: (x: number, y: number) => number, colouring: C
   const draw: Drawing = ([x0, y0, x1, y1], width, height, _, colorOf) => {
     const pixels = new Uint8Array(4 * width * height);
     for (let at = 0; at < width * height; at++) {
-      const shape = shapeAt(x0 + (((at % width) + 0.5) * (x1 - x0)) / width, y0 + ((Math.floor(at / width) + 0.5) * (y1 - y0)) / height);
+      const shape = shapeAt(
+        x0 + (((at % width) + 0.5) * (x1 - x0)) / width,
+        y0 + ((Math.floor(at / width) + 0.5) * (y1 - y0)) / height,
+      );
       if (shape < 0) continue;
       pixels.set(colorOf(shape), 4 * at);
       pixels[4 * at + 3] = 255;

@@ -35,17 +35,27 @@ export async function runPathOf(input: string): Promise<string> {
   // At an address, only the file's name tells the prefix that the run's files share.
   if (isAddress(path)) return isRunMember(nameOf(path)) && !prefixOf(nameOf(path)) ? parentOf(path) : path;
   const stats = await statIfPresent(INSIDE_FILE.exec(path)?.[1] ?? path);
-  if (stats?.isDirectory() && existsSync(join(path, RESULT_STORE)) && existsSync(join(path, "result.json"))) return join(path, RESULT_STORE);
+  if (stats?.isDirectory() && existsSync(join(path, RESULT_STORE)) && existsSync(join(path, "result.json")))
+    return join(path, RESULT_STORE);
   if (!stats) throw new FileError(path, "there is no such file or folder", "Check the path.");
   if (stats.isDirectory() && !(/\.zarr$/i.test(path) && isRunMember(basename(path)))) return path;
   if (isRunMember(basename(path))) return parentOf(path);
   if (isTarName(path) || isDataFile(path) || INSIDE_FILE.test(path)) return path;
-  throw new FileError(path, "it is not a kind of file that Stroma opens", /\.zip$/i.test(path) ? "Unzip it first." : WHAT_A_RUN_IS);
+  throw new FileError(
+    path,
+    "it is not a kind of file that Stroma opens",
+    /\.zip$/i.test(path) ? "Unzip it first." : WHAT_A_RUN_IS,
+  );
 }
 
 /** Whether `input` is a file that is no part of a run. */
 export async function isOtherFile(input: string): Promise<boolean> {
-  return (await statIfPresent(input))?.isFile() === true && !isRunMember(basename(input)) && !isTarName(input) && !isDataFile(input);
+  return (
+    (await statIfPresent(input))?.isFile() === true &&
+    !isRunMember(basename(input)) &&
+    !isTarName(input) &&
+    !isDataFile(input)
+  );
 }
 
 /** Stands in for a run where an analysis is given a file alone. */
@@ -86,7 +96,8 @@ async function openFolder(
   const wrapped = inner.includes("outs") ? "outs" : path && inner.length === 1 ? inner[0] : undefined;
   if (wrapped && depth < MAX_WRAPPING_FOLDERS) return openFolder(join(folder, wrapped), path, options, depth + 1);
   const files = names.filter((name) => !name.startsWith(".") && isDataFile(name));
-  if (files.length === 1 && inner.length === 0 && !path) return openOtherFile(join(folder, files[0]), { ...shown, path: join(folder, files[0]) }, options);
+  if (files.length === 1 && inner.length === 0 && !path)
+    return openOtherFile(join(folder, files[0]), { ...shown, path: join(folder, files[0]) }, options);
   const runs = files.filter(isListedFile);
   for (const name of inner.slice(0, 100)) {
     const below = await readdir(join(folder, name)).catch((): string[] => []);
@@ -102,7 +113,9 @@ export async function openDataset(input: string, options: InputOptions = {}): Pr
   const given = absolute(input);
   const path = await runPathOf(given);
   if (isAddress(given) && given !== path && nameOf(given).includes(".")) await remoteFile(given);
-  const isFile = isAddress(path) ? isTarName(path) || (isDataFile(nameOf(path)) && !prefixOf(nameOf(path))) : !(await statIfPresent(path))?.isDirectory();
+  const isFile = isAddress(path)
+    ? isTarName(path) || (isDataFile(nameOf(path)) && !prefixOf(nameOf(path)))
+    : !(await statIfPresent(path))?.isDirectory();
   if (isFile && isTarName(path)) return openFolder(await unpackedFolder(path), path, options);
   if (isFile) return openOtherFile(path, { path, name: runNameOf(path) }, options);
   return isAddress(path) ? openAddress(path, options) : openFolder(path, undefined, options);

@@ -33,28 +33,56 @@ async function withFullPaths(folder: string, options: InputOptions): Promise<Inp
   const full = { ...options };
   for (const key of ["matrixFile", "cellsFile", "transcriptsFile"] as const) {
     const path = (full[key] &&= within(folder, full[key]));
-    if (path && !(await statIfPresent(path))) throw new FileError(path, "there is no such file or folder", "Check the name.");
+    if (path && !(await statIfPresent(path)))
+      throw new FileError(path, "there is no such file or folder", "Check the name.");
   }
   return full;
 }
 
 async function openZarr(folder: string, shown: Shown): Promise<Dataset> {
   const store = dirname(dirname(folder));
-  const isTable = [FOLDERS.table, EARLY_TABLES].includes(basename(dirname(folder))) && folderKind(store, await readdir(store)) === "spatialdata";
+  const isTable =
+    [FOLDERS.table, EARLY_TABLES].includes(basename(dirname(folder))) &&
+    folderKind(store, await readdir(store)) === "spatialdata";
   if (isTable) return openSpatialData(folder, true, shown);
   const root = await ZarrStore.open(folder);
   const attributes = await root.attributes("");
   if (!dig(dig(attributes, "ome") ?? attributes, "multiscales")) return openAnnData(folder, "", shown);
-  return openRaster(await root.withTree(() => readRaster(root, legalName(shown.name), dig(dig(attributes, "ome") ?? attributes, "image-label") ? "labels" : "image", attributes)), shown);
+  return openRaster(
+    await root.withTree(() =>
+      readRaster(
+        root,
+        legalName(shown.name),
+        dig(dig(attributes, "ome") ?? attributes, "image-label") ? "labels" : "image",
+        attributes,
+      ),
+    ),
+    shown,
+  );
 }
 
 /** Undefined if it is of no other known kind. Of Visium HD's bin sizes, 8 µm opens unless a folder is named. */
-export async function openOtherFolder(folder: string, names: string[], shown: Shown, options: InputOptions): Promise<Dataset | undefined> {
+export async function openOtherFolder(
+  folder: string,
+  names: string[],
+  shown: Shown,
+  options: InputOptions,
+): Promise<Dataset | undefined> {
   const kind = folderKind(folder, names);
   if (kind === "spatialdata") return openSpatialData(folder, false, shown);
   if (kind === "zarr") return openZarr(folder, shown);
-  if (kind) return { cosmx: openCosMx, merscope: openMerscope, "10x": openVisium }[kind](folder, names, shown, await withFullPaths(folder, options));
+  if (kind)
+    return { cosmx: openCosMx, merscope: openMerscope, "10x": openVisium }[kind](
+      folder,
+      names,
+      shown,
+      await withFullPaths(folder, options),
+    );
   const sizes = names.filter((name) => /^square_\d+um$/.test(name)).sort(naturalOrder);
-  const inner = names.includes("binned_outputs") ? "binned_outputs" : sizes.includes("square_008um") ? "square_008um" : sizes.at(-1);
+  const inner = names.includes("binned_outputs")
+    ? "binned_outputs"
+    : sizes.includes("square_008um")
+      ? "square_008um"
+      : sizes.at(-1);
   return inner ? openOtherFolder(join(folder, inner), await readdir(join(folder, inner)), shown, options) : undefined;
 }

@@ -14,7 +14,9 @@ export function folderKind(name: string, names: string[]): FolderKind | undefine
   if (names.includes("experiment.xenium")) return undefined;
   if (looksLikeStore(names, /\.zarr$/i.test(name))) return "spatialdata";
   if ([".zgroup", "zarr.json"].some((file) => names.includes(file))) return "zarr";
-  return (Object.entries({ cosmx: COSMX_FILE, merscope: MERSCOPE_FILE, "10x": TENX_MATRIX }) as [FolderKind, RegExp][]).find(([, pattern]) => names.some((file) => pattern.test(file)))?.[0];
+  return (
+    Object.entries({ cosmx: COSMX_FILE, merscope: MERSCOPE_FILE, "10x": TENX_MATRIX }) as [FolderKind, RegExp][]
+  ).find(([, pattern]) => names.some((file) => pattern.test(file)))?.[0];
 }
 
 /** Files that are data sets wherever they are found. */

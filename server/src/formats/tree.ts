@@ -40,4 +40,3 @@ export function nodeIn(group: string, name: string): string {
 export function rowWidth(shape: number[]): number {
   return shape.slice(1).reduce((product, length) => product * length, 1);
 }
-

@@ -17,7 +17,12 @@ export type Format = (typeof FORMATS)[number];
 export function storeAbove(path: string): string | undefined {
   const parent = dirname(path);
   if (parent === path) return undefined;
-  return storeAbove(parent) ?? (/\.zarr$/i.test(parent) || [".zgroup", "zarr.json"].some((file) => existsSync(join(parent, file))) ? parent : undefined);
+  return (
+    storeAbove(parent) ??
+    (/\.zarr$/i.test(parent) || [".zgroup", "zarr.json"].some((file) => existsSync(join(parent, file)))
+      ? parent
+      : undefined)
+  );
 }
 
 export function formatOf(path: string): Format {
@@ -26,29 +31,48 @@ export function formatOf(path: string): Format {
   if (storeAbove(path)) return "anndata-zarr";
   if (ending === ".zarr") return "spatialdata";
   if (ending === "" || ending === ".mex") return "mex";
-  throw new UserError(`The name of ${path} says no format. End it in .h5ad, in .zarr for SpatialData, or in nothing for a MEX folder.`);
+  throw new UserError(
+    `The name of ${path} says no format. End it in .h5ad, in .zarr for SpatialData, or in nothing for a MEX folder.`,
+  );
 }
 
 async function hasFormat(path: string, format: Format): Promise<boolean> {
-  if (!statSync(path).isDirectory()) return format === "h5ad" && (await readStart(path, 4)).toString("latin1") === "\x89HDF";
+  if (!statSync(path).isDirectory())
+    return format === "h5ad" && (await readStart(path, 4)).toString("latin1") === "\x89HDF";
   const names = readdirSync(path);
   if (format === "mex") return names.every((name) => /^(matrix\.mtx|(features|barcodes)\.tsv)\.gz$/.test(name));
-  return format !== "h5ad" && [".zgroup", "zarr.json"].some((name) => names.includes(name)) && (format === "spatialdata" || names.includes("obs") || (!storeAbove(path) && folderKind(path, names) === "zarr"));
+  return (
+    format !== "h5ad" &&
+    [".zgroup", "zarr.json"].some((name) => names.includes(name)) &&
+    (format === "spatialdata" || names.includes("obs") || (!storeAbove(path) && folderKind(path, names) === "zarr"))
+  );
 }
 
 /** `inputs` are the data sets that are being read. */
 export async function checkTarget(path: string, format: Format, inputs: string[], overwrite: boolean): Promise<void> {
   const read = inputs.map(realPath).find((input) => isInside(input, path) || isInside(path, input));
-  if (read) throw new UserError(`${path} ${isInside(read, path) ? "holds" : "lies inside"} ${read}, which is being read, and Stroma never writes into its input. Choose a place outside it.`);
+  if (read)
+    throw new UserError(
+      `${path} ${isInside(read, path) ? "holds" : "lies inside"} ${read}, which is being read, and Stroma never writes into its input. Choose a place outside it.`,
+    );
   refuseInsideRun(path, []);
-  if (!(await isWritable(dirname(path)))) throw new UserError(`${dirname(path)} is not a writable folder. Choose another.`);
-  if (!existsSync(path) || (format !== "h5ad" && statSync(path).isDirectory() && readdirSync(path).length === 0)) return;
-  if (!(await hasFormat(path, format))) throw new UserError(`${path} exists and is not ${{ h5ad: "an HDF5 file", mex: "a MEX folder" }[format as string] ?? "a Zarr store of this kind"}, and Stroma writes over nothing else. Choose a new name.`);
+  if (!(await isWritable(dirname(path))))
+    throw new UserError(`${dirname(path)} is not a writable folder. Choose another.`);
+  if (!existsSync(path) || (format !== "h5ad" && statSync(path).isDirectory() && readdirSync(path).length === 0))
+    return;
+  if (!(await hasFormat(path, format)))
+    throw new UserError(
+      `${path} exists and is not ${{ h5ad: "an HDF5 file", mex: "a MEX folder" }[format as string] ?? "a Zarr store of this kind"}, and Stroma writes over nothing else. Choose a new name.`,
+    );
   if (!overwrite) throw new UserError(`${path} exists. Add --overwrite to replace it, or choose a new name.`);
 }
 
 /** `write` makes a file or folder at the path that it is given, which then takes the target's place. */
-export async function publishTarget(path: string, write: (staged: string) => Promise<void>, around = (swap: () => Promise<void>): Promise<void> => swap()): Promise<void> {
+export async function publishTarget(
+  path: string,
+  write: (staged: string) => Promise<void>,
+  around = (swap: () => Promise<void>): Promise<void> => swap(),
+): Promise<void> {
   await mkdir(dirname(path), { recursive: true });
   await recover(dirname(path));
   await withScratchFolder(dirname(path), async (scratch) => {
@@ -60,9 +84,15 @@ export async function publishTarget(path: string, write: (staged: string) => Pro
 }
 
 /** Missing parents become plain groups. The root's attributes and the other members stay as they are. */
-export async function publishInStore(store: string, path: string, fallback: ZarrVersion, write: (staged: string, version: ZarrVersion) => Promise<void>): Promise<void> {
+export async function publishInStore(
+  store: string,
+  path: string,
+  fallback: ZarrVersion,
+  write: (staged: string, version: ZarrVersion) => Promise<void>,
+): Promise<void> {
   const version = existsSync(store) ? zarrVersionOf(store) : fallback;
   const steps = relative(store, path).split(sep);
-  for (const group of steps.map((_, depth) => join(store, ...steps.slice(0, depth)))) if (!existsSync(join(group, version === 3 ? "zarr.json" : ".zgroup"))) new ZarrWriter(group, version).group("");
+  for (const group of steps.map((_, depth) => join(store, ...steps.slice(0, depth))))
+    if (!existsSync(join(group, version === 3 ? "zarr.json" : ".zgroup"))) new ZarrWriter(group, version).group("");
   await editing(store, (change) => publishTarget(path, (staged) => write(staged, version), change));
 }

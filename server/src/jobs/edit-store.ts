@@ -12,9 +12,21 @@ export async function removeFromStore(store: string, elements: string[], system?
   refuseInsideRun(store, []);
   const container = await readSpatialData(store);
   if (system !== undefined) viewFor(container, system);
-  const changed = container.elements.filter(isSpatial).filter(({ name, systems }) => systems.has(system ?? "") && !elements.includes(name));
+  const changed = container.elements
+    .filter(isSpatial)
+    .filter(({ name, systems }) => systems.has(system ?? "") && !elements.includes(name));
   const stranded = changed.find(({ systems }) => systems.size === 1);
-  if (stranded) throw new UserError(`${system} is the only coordinate system of ${stranded.name}. Align that to another first, or delete it.`);
+  if (stranded)
+    throw new UserError(
+      `${system} is the only coordinate system of ${stranded.name}. Align that to another first, or delete it.`,
+    );
   if (elements.length > 0) await deleteElements(store, elements);
-  if (changed.length > 0) await writeSystems(store, changed.map((element) => ({ ...element, systems: new Map([...element.systems].filter(([name]) => name !== system)) })));
+  if (changed.length > 0)
+    await writeSystems(
+      store,
+      changed.map((element) => ({
+        ...element,
+        systems: new Map([...element.systems].filter(([name]) => name !== system)),
+      })),
+    );
 }

@@ -26,8 +26,14 @@ export async function openResultCells(result: string, id: string): Promise<{ tab
   return { ...columns, table, ids: async () => (await columns.ids()).map(unguardText) };
 }
 
-export async function readLayer(result: string, layer: ResultRecord["layers"][number]): Promise<{ ids: string[]; column: Column }> {
+export async function readLayer(
+  result: string,
+  layer: ResultRecord["layers"][number],
+): Promise<{ ids: string[]; column: Column }> {
   const cells = await openResultCells(result, layer.table);
-  const column = layer.kind === "number" ? await cells.column(layer.column) : categoryColumn((await cells.table.texts(layer.column)).map(unguardText));
+  const column =
+    layer.kind === "number"
+      ? await cells.column(layer.column)
+      : categoryColumn((await cells.table.texts(layer.column)).map(unguardText));
   return { ids: await cells.ids(), column };
 }

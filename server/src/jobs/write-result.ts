@@ -53,7 +53,12 @@ export async function fingerprintInputs(dataset: Dataset, otherFiles: string[]):
 type Entries = Pick<ResultRecord, "tables" | "figures" | "files" | "layers">;
 
 /** Writes the tables, figures and other files, and returns their entries for `result.json`. */
-export async function writeOutputFiles(folder: string, output: AnalysisOutput, simulated: boolean, report: (fraction: number) => void): Promise<Entries> {
+export async function writeOutputFiles(
+  folder: string,
+  output: AnalysisOutput,
+  simulated: boolean,
+  report: (fraction: number) => void,
+): Promise<Entries> {
   const { caution } = output;
   const marked = (title: string): string => (caution ? `${title} (${caution})` : title);
   const entries: Entries = {

@@ -70,7 +70,10 @@ export function createHandlers(workspace: Workspace, jobs: JobService): Handlers
       return attachable(workspace.resultsOf(await runPathOf(run)));
     },
     "stroma/convert": (request, controls) => jobs.convert(request, controls),
-    "stroma/store/remove": ({ store, elements, system }) => removeFromStore(store, elements, system).then(() => workspace.rescan()).then(done),
+    "stroma/store/remove": ({ store, elements, system }) =>
+      removeFromStore(store, elements, system)
+        .then(() => workspace.rescan())
+        .then(done),
     "stroma/analyses": () => Promise.resolve(ANALYSES.map(describeAnalysis)),
     "stroma/analysis/plan": (request) => jobs.plan(request),
     "stroma/analysis/run": (request, controls) => jobs.run(request, controls),

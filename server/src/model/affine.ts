@@ -25,7 +25,12 @@ export function chain(...maps: Affine[]): Affine {
     (first, then) =>
       first.map((_, i) => {
         const [row, column] = [i - (i % 4), i % 4];
-        return then[row] * first[column] + then[row + 1] * first[4 + column] + then[row + 2] * first[8 + column] + (column === 3 ? then[row + 3] : 0);
+        return (
+          then[row] * first[column] +
+          then[row + 1] * first[4 + column] +
+          then[row + 2] * first[8 + column] +
+          (column === 3 ? then[row + 3] : 0)
+        );
       }),
     IDENTITY,
   );
@@ -34,7 +39,8 @@ export function chain(...maps: Affine[]): Affine {
 /** Undefined if the map flattens space. */
 export function inverseOf(m: Affine): Affine | undefined {
   const at = (row: number, column: number): number => m[4 * (row % 3) + (column % 3)];
-  const cofactor = (r: number, c: number): number => at(r + 1, c + 1) * at(r + 2, c + 2) - at(r + 1, c + 2) * at(r + 2, c + 1);
+  const cofactor = (r: number, c: number): number =>
+    at(r + 1, c + 1) * at(r + 2, c + 2) - at(r + 1, c + 2) * at(r + 2, c + 1);
   const terms = [0, 1, 2].map((c) => at(0, c) * cofactor(0, c));
   const determinant = terms[0] + terms[1] + terms[2];
   if (!(Math.abs(determinant) > 1e-12 * Math.max(...terms.map(Math.abs)))) return undefined;
@@ -44,7 +50,8 @@ export function inverseOf(m: Affine): Affine | undefined {
 
 export function invert(m: Affine): Affine {
   const inverse = inverseOf(m);
-  if (!inverse) throw new UserError("A transformation flattens the plane onto a line, so it cannot be undone. Check its matrix.");
+  if (!inverse)
+    throw new UserError("A transformation flattens the plane onto a line, so it cannot be undone. Check its matrix.");
   return inverse;
 }
 
@@ -55,7 +62,12 @@ export function mapPoint(m: Affine, x: number, y: number): [x: number, y: number
 /** The box around the mapped corners. */
 export function mapBox(m: Affine, [x0, y0, x1, y1]: Box): Box {
   const corners = [mapPoint(m, x0, y0), mapPoint(m, x1, y0), mapPoint(m, x0, y1), mapPoint(m, x1, y1)];
-  return extentOf(corners.map(([x]) => x), corners.map(([, y]) => y)) ?? [NaN, NaN, NaN, NaN];
+  return (
+    extentOf(
+      corners.map(([x]) => x),
+      corners.map(([, y]) => y),
+    ) ?? [NaN, NaN, NaN, NaN]
+  );
 }
 
 export function isSameMap(a: Affine, b: Affine, tolerance = 1e-9): boolean {
@@ -66,5 +78,7 @@ export function isSameMap(a: Affine, b: Affine, tolerance = 1e-9): boolean {
 export function stretches(m: Affine): [number, number] {
   const [half, determinant] = [(m[0] + m[5]) / 2, m[0] * m[5] - m[1] * m[4]];
   const gap = half * half - determinant;
-  return gap < 0 ? [Math.sqrt(determinant), Math.sqrt(determinant)] : [Math.abs(half + Math.sqrt(gap)), Math.abs(half - Math.sqrt(gap))];
+  return gap < 0
+    ? [Math.sqrt(determinant), Math.sqrt(determinant)]
+    : [Math.abs(half + Math.sqrt(gap)), Math.abs(half - Math.sqrt(gap))];
 }

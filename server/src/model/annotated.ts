@@ -22,7 +22,8 @@ export interface Sheet {
   scan(visit: (block: SheetBlock) => void): Promise<void>;
 }
 
-export type Stored = Sheet | ({ is: "frame" } & Frame) | ({ is: "array"; shape: number[] } & Series) | { is: "dict"; members: Members };
+export type Stored =
+  Sheet | ({ is: "frame" } & Frame) | ({ is: "array"; shape: number[] } & Series) | { is: "dict"; members: Members };
 export type Members = Map<string, Stored>;
 
 export const MEMBER_GROUPS = ["layers", "obsm", "varm", "obsp", "varp", "uns", "raw"] as const;
@@ -50,7 +51,16 @@ export function membersFrom(groups: Partial<Record<MemberGroup, Record<string, S
 
 export function sheetOfMatrix(matrix: Matrix): Sheet {
   const { cellCount: rowCount, features, entryCount, orderedByCell: orderedByRow } = matrix;
-  return { is: "sheet", rowCount, columnCount: features.length, type: "float32", isDense: false, orderedByRow, entryCount, scan: (visit) => matrix.scan(visit) };
+  return {
+    is: "sheet",
+    rowCount,
+    columnCount: features.length,
+    type: "float32",
+    isDense: false,
+    orderedByRow,
+    entryCount,
+    scan: (visit) => matrix.scan(visit),
+  };
 }
 
 function placesOf(kept: Int32Array | undefined, count: number): Int32Array {
@@ -72,7 +82,12 @@ export function takeSheet(sheet: Sheet, rows?: Int32Array, columns?: Int32Array)
     orderedByRow: sheet.orderedByRow && ascends(rows) && ascends(columns),
     scan: (visit) =>
       sheet.scan((block) => {
-        if (!spare || spare.values.length < block.values.length) spare = { cells: block.cells.slice(), features: block.features.slice(), values: allocate(sheet.type, block.values.length) };
+        if (!spare || spare.values.length < block.values.length)
+          spare = {
+            cells: block.cells.slice(),
+            features: block.features.slice(),
+            values: allocate(sheet.type, block.values.length),
+          };
         const { cells, features, values } = spare;
         let kept = 0;
         for (let i = 0; i < block.values.length; i++) {
@@ -83,7 +98,11 @@ export function takeSheet(sheet: Sheet, rows?: Int32Array, columns?: Int32Array)
           features[kept] = column;
           values[kept++] = block.values[i];
         }
-        visit({ cells: cells.subarray(0, kept), features: features.subarray(0, kept), values: values.subarray(0, kept) });
+        visit({
+          cells: cells.subarray(0, kept),
+          features: features.subarray(0, kept),
+          values: values.subarray(0, kept),
+        });
       }),
   };
 }
@@ -93,7 +112,8 @@ export async function sheetColumns(sheet: Sheet, columns: number[]): Promise<Flo
   const dense = columns.map(() => new Float64Array(sheet.rowCount));
   const placeOf = placesOf(Int32Array.from(columns), sheet.columnCount);
   await sheet.scan(({ cells, features, values }) => {
-    for (let i = 0; i < values.length; i++) if (placeOf[features[i]] >= 0) dense[placeOf[features[i]]][cells[i]] += values[i];
+    for (let i = 0; i < values.length; i++)
+      if (placeOf[features[i]] >= 0) dense[placeOf[features[i]]][cells[i]] += values[i];
   });
   return dense;
 }
@@ -102,7 +122,11 @@ function takeStored(value: Stored, rows: Int32Array, isSquare: boolean): Stored 
   if (value.is === "sheet") return takeSheet(value, rows, isSquare ? rows : undefined);
   if (value.is === "frame") return { is: "frame", ...takeFrame(value, rows) };
   if (value.is === "dict") return value;
-  return { ...value, ...takeSeries(value, rows, value.values.length / value.shape[0]), shape: value.shape.with(0, rows.length) };
+  return {
+    ...value,
+    ...takeSeries(value, rows, value.values.length / value.shape[0]),
+    shape: value.shape.with(0, rows.length),
+  };
 }
 
 /** The listed rows, each at most once. */
@@ -114,8 +138,14 @@ export function takeRows(table: Annotated, rows: Int32Array): Annotated {
     x: table.x && takeSheet(table.x, rows),
     link: table.link,
     async members(group) {
-      const follows = (name: string): boolean => ["layers", "obsm", "obsp"].includes(group) || (group === "raw" && name === "X");
-      return new Map([...(await table.members(group))].map(([name, value]) => [name, follows(name) ? takeStored(value, rows, group === "obsp") : value]));
+      const follows = (name: string): boolean =>
+        ["layers", "obsm", "obsp"].includes(group) || (group === "raw" && name === "X");
+      return new Map(
+        [...(await table.members(group))].map(([name, value]) => [
+          name,
+          follows(name) ? takeStored(value, rows, group === "obsp") : value,
+        ]),
+      );
     },
   };
 }
@@ -128,15 +158,25 @@ export function takeColumns(table: Annotated, columns: Int32Array): Annotated {
     x: table.x && takeSheet(table.x, undefined, columns),
     async members(group) {
       const members = [...(await table.members(group))];
-      if (group === "layers") return new Map(members.map(([name, value]) => [name, value.is === "sheet" ? takeSheet(value, undefined, columns) : value]));
-      return new Map(group.startsWith("var") ? members.map(([name, value]) => [name, takeStored(value, columns, group === "varp")]) : members);
+      if (group === "layers")
+        return new Map(
+          members.map(([name, value]) => [name, value.is === "sheet" ? takeSheet(value, undefined, columns) : value]),
+        );
+      return new Map(
+        group.startsWith("var")
+          ? members.map(([name, value]) => [name, takeStored(value, columns, group === "varp")])
+          : members,
+      );
     },
   };
 }
 
 /** With more members. */
 export function withMembers(table: Annotated, groups: Parameters<typeof membersFrom>[0]): Annotated {
-  return { ...table, members: async (group) => new Map([...(await table.members(group)), ...Object.entries(groups[group] ?? {})]) };
+  return {
+    ...table,
+    members: async (group) => new Map([...(await table.members(group)), ...Object.entries(groups[group] ?? {})]),
+  };
 }
 
 export function denseSheet(columns: Float64Array[]): Sheet {
@@ -144,12 +184,23 @@ export function denseSheet(columns: Float64Array[]): Sheet {
   const step = Math.ceil(2 ** 20 / (columnCount || 1));
   return {
     is: "sheet",
-    ...{ rowCount, columnCount, type: "float64", isDense: true, orderedByRow: true, entryCount: rowCount * columnCount },
+    ...{
+      rowCount,
+      columnCount,
+      type: "float64",
+      isDense: true,
+      orderedByRow: true,
+      entryCount: rowCount * columnCount,
+    },
     async scan(visit) {
       for (let first = 0; first < rowCount; first += step) {
         const features = new Int32Array(columnCount * Math.min(step, rowCount - first)).map((_, i) => i % columnCount);
         const cells = features.map((_, i) => first + Math.floor(i / columnCount));
-        visit({ cells, features, values: new Float64Array(cells.length).map((_, i) => columns[features[i]][cells[i]]) });
+        visit({
+          cells,
+          features,
+          values: new Float64Array(cells.length).map((_, i) => columns[features[i]][cells[i]]),
+        });
         await Promise.resolve();
       }
     },

@@ -9,7 +9,18 @@ import type { Series } from "./frame";
 import type { Matrix } from "./matrix";
 import type { Part } from "./part";
 
-export type DatasetKind = "xenium" | "anndata" | "spatialdata" | "visium" | "visium-hd" | "cosmx" | "merscope" | "stomics" | "10x" | "table" | "image";
+export type DatasetKind =
+  | "xenium"
+  | "anndata"
+  | "spatialdata"
+  | "visium"
+  | "visium-hd"
+  | "cosmx"
+  | "merscope"
+  | "stomics"
+  | "10x"
+  | "table"
+  | "image";
 
 export interface Dataset extends DatasetParts {
   kind: DatasetKind;

@@ -100,16 +100,26 @@ export function isRaster(element: Element): element is Raster {
 type OfKind<Kind extends ElementKind> = Element & { kind: Kind };
 
 export function elementsOf<Kind extends ElementKind>({ elements }: Container, ...kinds: Kind[]): OfKind<Kind>[] {
-  return elements.filter((element): element is OfKind<Kind> => kinds.length === 0 || kinds.includes(element.kind as Kind));
+  return elements.filter(
+    (element): element is OfKind<Kind> => kinds.length === 0 || kinds.includes(element.kind as Kind),
+  );
 }
 
 /** `role` says what the name was given for. */
-export function findElement<Kind extends ElementKind>(container: Container, name: string, role: string, ...kinds: Kind[]): OfKind<Kind> {
+export function findElement<Kind extends ElementKind>(
+  container: Container,
+  name: string,
+  role: string,
+  ...kinds: Kind[]
+): OfKind<Kind> {
   const candidates = elementsOf(container, ...kinds);
   const found = candidates.find((element) => element.name.toLowerCase() === name.trim().toLowerCase());
   if (found) return found;
   const broken = container.problems.find(({ path }) => path.split(/[\\/]/).at(-1) === name);
-  const choices = candidates.length > 0 ? `Choose from: ${candidates.map((element) => element.name).join(", ")}.` : `The data set has no ${kinds.join(" or ") || "elements"}.`;
+  const choices =
+    candidates.length > 0
+      ? `Choose from: ${candidates.map((element) => element.name).join(", ")}.`
+      : `The data set has no ${kinds.join(" or ") || "elements"}.`;
   throw broken ?? new UserError(`${role} cannot be "${name}". ${choices}`);
 }
 

@@ -16,7 +16,8 @@ export const NUMBER_TYPES = {
 
 export type NumberType = keyof typeof NUMBER_TYPES;
 /** Numbers that arithmetic can use. 64-bit integers are held as doubles there. */
-export type Numbers = Int8Array | Uint8Array | Int16Array | Uint16Array | Int32Array | Uint32Array | Float32Array | Float64Array;
+export type Numbers =
+  Int8Array | Uint8Array | Int16Array | Uint16Array | Int32Array | Uint32Array | Float32Array | Float64Array;
 export type StoredNumbers = Numbers | BigInt64Array | BigUint64Array;
 export type Vector = StoredNumbers | string[];
 
@@ -90,8 +91,15 @@ export function seriesNumbers({ values, missing }: Series): Float64Array {
 }
 
 export function columnOf(series: Series): Column {
-  if (series.categories) return { kind: "category", codes: new Int32Array(asNumbers(series.values as StoredNumbers)), categories: textsOf(series.categories) };
-  return isNumeric(series) && !series.isBoolean ? { kind: "number", values: seriesNumbers(series) } : categoryColumn(seriesTexts(series));
+  if (series.categories)
+    return {
+      kind: "category",
+      codes: new Int32Array(asNumbers(series.values as StoredNumbers)),
+      categories: textsOf(series.categories),
+    };
+  return isNumeric(series) && !series.isBoolean
+    ? { kind: "number", values: seriesNumbers(series) }
+    : categoryColumn(seriesTexts(series));
 }
 
 export function seriesOf(column: Column): Series {
@@ -101,16 +109,25 @@ export function seriesOf(column: Column): Series {
 /** `width` values make a row. */
 export function takeVector<T extends Vector>(values: T, rows: Int32Array, width = 1): T {
   const taken = new (values.constructor as new (length: number) => unknown[])(rows.length * width);
-  for (let i = 0; i < rows.length; i++) for (let d = 0; d < width; d++) taken[i * width + d] = values[rows[i] * width + d];
+  for (let i = 0; i < rows.length; i++)
+    for (let d = 0; d < width; d++) taken[i * width + d] = values[rows[i] * width + d];
   return taken as T;
 }
 
 export function takeSeries(series: Series, rows: Int32Array, width = 1): Series {
-  return { ...series, values: takeVector(series.values, rows, width), missing: series.missing && takeVector(series.missing, rows, width) };
+  return {
+    ...series,
+    values: takeVector(series.values, rows, width),
+    missing: series.missing && takeVector(series.missing, rows, width),
+  };
 }
 
 export function takeFrame(frame: Frame, rows: Int32Array): Frame {
-  return { ...frame, index: takeVector(frame.index, rows), columns: new Map([...frame.columns].map(([name, series]) => [name, takeSeries(series, rows)])) };
+  return {
+    ...frame,
+    index: takeVector(frame.index, rows),
+    columns: new Map([...frame.columns].map(([name, series]) => [name, takeSeries(series, rows)])),
+  };
 }
 
 /** End to end. Numbers of differing types become doubles, and numbers beside text become text. */
@@ -118,7 +135,9 @@ export function joinVectors(parts: Vector[]): Vector {
   if (parts.some(Array.isArray)) return parts.flatMap(textsOf);
   const numbers = parts as StoredNumbers[];
   const isUniform = numbers.every((part) => part.constructor === numbers[0].constructor);
-  const whole = new NUMBER_TYPES[isUniform && parts.length > 0 ? typeOf(numbers[0]) : "float64"](numbers.reduce((length, part) => length + part.length, 0));
+  const whole = new NUMBER_TYPES[isUniform && parts.length > 0 ? typeOf(numbers[0]) : "float64"](
+    numbers.reduce((length, part) => length + part.length, 0),
+  );
   numbers.reduce((at, part) => (whole.set((isUniform ? part : asNumbers(part)) as never, at), at + part.length), 0);
   return whole;
 }

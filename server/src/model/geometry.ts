@@ -56,7 +56,8 @@ export class GeometryBuilder {
   endRing(): void {
     const [{ values, length }, rings] = [this.xy, this.ends[0]];
     const first = 2 * rings.values[rings.length - 1];
-    if (length > first + 2 && values[first] === values[length - 2] && values[first + 1] === values[length - 1]) this.xy.length -= 2;
+    if (length > first + 2 && values[first] === values[length - 2] && values[first + 1] === values[length - 1])
+      this.xy.length -= 2;
     rings.push(this.xy.length / 2);
   }
 
@@ -92,12 +93,21 @@ export function shapeCount({ shapes }: Geometry): number {
 
 export function circles(x: ArrayLike<number>, y: ArrayLike<number>, radii: Float64Array): Geometry {
   const steps = new Int32Array(x.length + 1).map((_, i) => i);
-  return { shapes: steps, parts: steps, rings: steps, xy: new Float64Array(2 * x.length).map((_, i) => (i % 2 === 0 ? x[i >> 1] : y[i >> 1])), radii };
+  return {
+    shapes: steps,
+    parts: steps,
+    rings: steps,
+    xy: new Float64Array(2 * x.length).map((_, i) => (i % 2 === 0 ? x[i >> 1] : y[i >> 1])),
+    radii,
+  };
 }
 
 export function nestedOf({ shapes, parts, rings, xy }: Geometry, shape: number): Nested {
-  const range = <T>(starts: Int32Array, item: number, make: (member: number) => T): T[] => Array.from({ length: starts[item + 1] - starts[item] }, (_, i) => make(starts[item] + i));
-  return range(shapes, shape, (part) => range(parts, part, (ring) => range(rings, ring, (v): [number, number] => [xy[2 * v], xy[2 * v + 1]])));
+  const range = <T>(starts: Int32Array, item: number, make: (member: number) => T): T[] =>
+    Array.from({ length: starts[item + 1] - starts[item] }, (_, i) => make(starts[item] + i));
+  return range(shapes, shape, (part) =>
+    range(parts, part, (ring) => range(rings, ring, (v): [number, number] => [xy[2 * v], xy[2 * v + 1]])),
+  );
 }
 
 /** One shape from each list of parts, which may come from several shapes. */
@@ -118,8 +128,13 @@ export function regroup({ parts, rings, xy }: Geometry, groups: Iterable<ArrayLi
 
 export function takeShapes(geometry: Geometry, kept: Int32Array): Geometry {
   const { shapes, radii, isMulti } = geometry;
-  const partsOf = (shape: number): number[] => Array.from({ length: shapes[shape + 1] - shapes[shape] }, (_, i) => shapes[shape] + i);
-  return { ...regroup(geometry, Array.from(kept, partsOf)), radii: radii && Float64Array.from(kept, (s) => radii[s]), isMulti: isMulti && Uint8Array.from(kept, (s) => isMulti[s]) };
+  const partsOf = (shape: number): number[] =>
+    Array.from({ length: shapes[shape + 1] - shapes[shape] }, (_, i) => shapes[shape] + i);
+  return {
+    ...regroup(geometry, Array.from(kept, partsOf)),
+    radii: radii && Float64Array.from(kept, (s) => radii[s]),
+    isMulti: isMulti && Uint8Array.from(kept, (s) => isMulti[s]),
+  };
 }
 
 /** A circle's radius grows by the mean of the map's two stretches. */
@@ -137,14 +152,21 @@ export function asPolygons(geometry: Geometry, resolution = 16): Geometry {
   const { radii, xy } = geometry;
   if (!radii) return geometry;
   const sides = 4 * resolution;
-  const [cosines, sines] = [Math.cos, Math.sin].map((wave) => Float64Array.from({ length: sides }, (_, v) => wave((-2 * Math.PI * v) / sides)));
+  const [cosines, sines] = [Math.cos, Math.sin].map((wave) =>
+    Float64Array.from({ length: sides }, (_, v) => wave((-2 * Math.PI * v) / sides)),
+  );
   const corners = new Float64Array(2 * sides * radii.length);
   for (let s = 0, at = 0; s < radii.length; s++)
     for (let v = 0; v < sides; v++) {
       corners[at++] = xy[2 * s] + radii[s] * cosines[v];
       corners[at++] = xy[2 * s + 1] + radii[s] * sines[v];
     }
-  return { shapes: geometry.shapes, parts: geometry.parts, rings: geometry.rings.map((ring) => sides * ring), xy: corners };
+  return {
+    shapes: geometry.shapes,
+    parts: geometry.parts,
+    rings: geometry.rings.map((ring) => sides * ring),
+    xy: corners,
+  };
 }
 
 /** Four numbers per shape. An empty shape's are infinite, the wrong way round. */
@@ -209,7 +231,8 @@ export function outlinesOf(geometry: Geometry, ids: string[], m: Affine): Polygo
   for (let s = 0, at = 0; s < ids.length; s++)
     for (let part = shapes[s]; part < shapes[s + 1]; part++) {
       if (parts[part] === parts[part + 1]) continue;
-      for (let v = rings[parts[part]]; v < rings[parts[part] + 1]; v++, at += 2) corners.set(mapPoint(m, xy[2 * v], xy[2 * v + 1]), at);
+      for (let v = rings[parts[part]]; v < rings[parts[part] + 1]; v++, at += 2)
+        corners.set(mapPoint(m, xy[2 * v], xy[2 * v + 1]), at);
       cellIds.push(ids[s]);
       starts.push(at / 2);
     }

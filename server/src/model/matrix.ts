@@ -9,7 +9,8 @@ export const MAX_ENTRIES = 530_000_000;
 export const MAX_CELLS = 16_000_000;
 export const MAX_FEATURES = 1_000_000;
 
-export const SCALED = "The matrix holds negative values, so it has been scaled, and this analysis needs counts. Put the raw counts into X or layers['counts'].";
+export const SCALED =
+  "The matrix holds negative values, so it has been scaled, and this analysis needs counts. Put the raw counts into X or layers['counts'].";
 
 /** A block of stored values. Proteins are already in the instrument's units. */
 export interface Entries {
@@ -59,7 +60,7 @@ export async function loadRows(matrix: Matrix, features: Int32Array): Promise<Sp
     for (let i = 0; i < block.values.length; i++) {
       const column = columnOf[block.features[i]];
       if (column < 0 || block.values[i] === 0) continue;
- if (block.values[i] < 0) throw new UserError(SCALED);
+      if (block.values[i] < 0) throw new UserError(SCALED);
       starts[block.cells[i] + 1]++;
       if (!matrix.orderedByCell) continue;
       columns[written] = column;
@@ -124,10 +125,14 @@ export function joinFeatures(matrices: Matrix[]): Matrix {
     async scan(visit) {
       let first = 0;
       for (const matrix of matrices) {
-        await matrix.scan((block) => visit({ ...block, features: first === 0 ? block.features : block.features.map((feature) => first + feature) }));
+        await matrix.scan((block) =>
+          visit({
+            ...block,
+            features: first === 0 ? block.features : block.features.map((feature) => first + feature),
+          }),
+        );
         first += matrix.features.length;
       }
     },
   };
 }
-

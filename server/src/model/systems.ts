@@ -22,12 +22,19 @@ export function findMapping(container: Container, element: Spatial, target: stri
   while (ways.length > 0) {
     const [first, ...tied] = ways.filter(({ system }) => system === target);
     const rival = tied.find(({ m }) => !isSameMap(m, first.m));
-    if (rival) throw new UserError(`${element.name} reaches ${target} in two ways that disagree: ${[first, rival].map(({ through }) => through.join(" → ")).join(", and ")}. Align it to that system directly.`);
+    if (rival)
+      throw new UserError(
+        `${element.name} reaches ${target} in two ways that disagree: ${[first, rival].map(({ through }) => through.join(" → ")).join(", and ")}. Align it to that system directly.`,
+      );
     if (first) return first.m;
     ways = ways.slice(0, 1000).flatMap(({ system, m, through }) =>
       others.flatMap(({ name, systems }) => {
         const back = systems.has(system) && inverseOf(systems.get(system) ?? IDENTITY);
-        return back ? [...systems].flatMap(([next, onward]) => (seen.has(next) ? [] : [{ system: next, m: chain(m, back, onward), through: [...through, name, next] }])) : [];
+        return back
+          ? [...systems].flatMap(([next, onward]) =>
+              seen.has(next) ? [] : [{ system: next, m: chain(m, back, onward), through: [...through, name, next] }],
+            )
+          : [];
       }),
     );
     for (const { system } of ways) seen.add(system);
@@ -38,7 +45,9 @@ export function findMapping(container: Container, element: Spatial, target: stri
 export function mappingTo(container: Container, element: Spatial, system: string): Affine {
   const found = findMapping(container, element, system);
   if (found) return found;
-  throw new UserError(`${element.name} is not in the coordinate system ${system}. Align it first, or choose one of its own: ${[...element.systems.keys()].join(", ")}.`);
+  throw new UserError(
+    `${element.name} is not in the coordinate system ${system}. Align it first, or choose one of its own: ${[...element.systems.keys()].join(", ")}.`,
+  );
 }
 
 /** Into the view's µm. */

@@ -33,8 +33,13 @@ interface Collector {
   finish(): { names: string[]; x: Sheet };
 }
 
-async function categoryCollector(regionCount: number, categories: string[], { functions, fractions }: Aggregation): Promise<Collector> {
-  if (functions.length > 1 || !(functions[0] === "sum" || (functions[0] === "count" && !fractions))) throw new UserError("Genes and other categories can only be counted. Use --function sum.");
+async function categoryCollector(
+  regionCount: number,
+  categories: string[],
+  { functions, fractions }: Aggregation,
+): Promise<Collector> {
+  if (functions.length > 1 || !(functions[0] === "sum" || (functions[0] === "count" && !fractions)))
+    throw new UserError("Genes and other categories can only be counted. Use --function sum.");
   const tally = await Tally.open(regionCount, categories.length, fractions === true);
   return {
     add(region, values, item, weight) {
@@ -51,23 +56,31 @@ function numberCollector(regionCount: number, keys: string[], { functions }: Agg
       for (let k = 0; k < all.length; k++) all[k].add(region, k < values.length ? values[k][item] * weight : weight);
     },
     finish: () => ({
-      names: keys.flatMap((key) => functions.map((name) => (isImage ? `channel_${key}_${name}` : functions.length > 1 ? `${key}_${name}` : key))),
+      names: keys.flatMap((key) =>
+        functions.map((name) => (isImage ? `channel_${key}_${name}` : functions.length > 1 ? `${key}_${name}` : key)),
+      ),
       x: denseSheet(all.flatMap((summaries) => functions.map((name) => summaries.result(name, isImage ? 0 : 1)))),
     }),
   };
 }
 
 function refuseMixed(isNumeric: boolean[]): void {
-  if (isNumeric.length > 1 && isNumeric.includes(false)) throw new UserError("Several values at once must all be numbers. Give a column of categories alone.");
+  if (isNumeric.length > 1 && isNumeric.includes(false))
+    throw new UserError("Several values at once must all be numbers. Give a column of categories alone.");
 }
 
 /** Calls `visit` for each region that a point of the batch lies in. */
-type Locator = (x: Float64Array, y: Float64Array, visit: (region: number, item: number) => void) => Promise<void> | void;
+type Locator = (
+  x: Float64Array,
+  y: Float64Array,
+  visit: (region: number, item: number) => void,
+) => Promise<void> | void;
 
 function shapeLocator(index: PolygonIndex): Locator {
   const found = new Int32Array(index.count);
   return (x, y, visit) => {
-    for (let i = 0; i < x.length; i++) for (let k = 0, count = index.find(x[i], y[i], found); k < count; k++) visit(found[k], i);
+    for (let i = 0; i < x.length; i++)
+      for (let k = 0, count = index.find(x[i], y[i], found); k < count; k++) visit(found[k], i);
   };
 }
 
@@ -92,19 +105,37 @@ function labelLocator({ levels: [level] }: Raster, regionOf: Map<number, number>
   };
 }
 
-async function ofPoints(points: Points, m: Affine, locate: Locator, received: Float64Array, how: Aggregation): Promise<Collector> {
-  const columns = await Promise.all((how.keys.length > 0 ? how.keys : points.featureKey ? [points.featureKey] : []).map((key) => pointColumn(points, key)));
+async function ofPoints(
+  points: Points,
+  m: Affine,
+  locate: Locator,
+  received: Float64Array,
+  how: Aggregation,
+): Promise<Collector> {
+  const columns = await Promise.all(
+    (how.keys.length > 0 ? how.keys : points.featureKey ? [points.featureKey] : []).map((key) =>
+      pointColumn(points, key),
+    ),
+  );
   const isNumeric = columns.map((column) => column.isNumeric && column.name !== points.featureKey);
   refuseMixed(isNumeric);
-  const category = isNumeric[0] === false ? { column: columns[0], categories: await categoriesOf(points, columns[0]) } : undefined;
-  const collector = category ? await categoryCollector(received.length, category.categories, how) : numberCollector(received.length, columns.length > 0 ? columns.map(({ name }) => name) : ["ones"], how);
-  await scanPoints(points, m, { category, values: category ? [] : columns.map(({ name }) => identifier(name)) }, ([x, y, ...values], done) => {
-    how.report?.(done);
-    return locate(x, y, (region, item) => {
-      received[region]++;
-      collector.add(region, values, item, 1);
-    });
-  });
+  const category =
+    isNumeric[0] === false ? { column: columns[0], categories: await categoriesOf(points, columns[0]) } : undefined;
+  const collector = category
+    ? await categoryCollector(received.length, category.categories, how)
+    : numberCollector(received.length, columns.length > 0 ? columns.map(({ name }) => name) : ["ones"], how);
+  await scanPoints(
+    points,
+    m,
+    { category, values: category ? [] : columns.map(({ name }) => identifier(name)) },
+    ([x, y, ...values], done) => {
+      how.report?.(done);
+      return locate(x, y, (region, item) => {
+        received[region]++;
+        collector.add(region, values, item, 1);
+      });
+    },
+  );
   return collector;
 }
 
@@ -114,27 +145,50 @@ function areaIn(parts: Nested): number {
   return measure(builder.finish()).area[0];
 }
 
-async function ofShapes(container: Container, shapes: Shapes, m: Affine, regions: PolygonIndex, received: Float64Array, how: Aggregation): Promise<Collector> {
+async function ofShapes(
+  container: Container,
+  shapes: Shapes,
+  m: Affine,
+  regions: PolygonIndex,
+  received: Float64Array,
+  how: Aggregation,
+): Promise<Collector> {
   const columns = await valuesOf(container, shapes, how.keys, how);
   refuseMixed(columns.map(([, column]) => column.kind === "number"));
-  const [first, values] = [columns.at(0)?.[1], columns.map(([, column]) => (column.kind === "number" ? column.values : column.codes))];
-  const collector = first?.kind === "category" ? await categoryCollector(regions.count, first.categories, how) : numberCollector(regions.count, first ? columns.map(([name]) => name) : ["ones"], how);
+  const [first, values] = [
+    columns.at(0)?.[1],
+    columns.map(([, column]) => (column.kind === "number" ? column.values : column.codes)),
+  ];
+  const collector =
+    first?.kind === "category"
+      ? await categoryCollector(regions.count, first.categories, how)
+      : numberCollector(regions.count, first ? columns.map(([name]) => name) : ["ones"], how);
   const own = new PolygonIndex(mapGeometry((await shapes.load()).geometry, m), how.resolution);
   const { area } = measure(own.geometry);
   for (let s = 0; s < own.count; s++)
     for (const { shape, isWhole } of regions.meeting(own, s)) {
       received[shape]++;
-      collector.add(shape, values, s, !how.fractions || isWhole ? 1 : areaIn(regions.intersection([shape], own, s)) / area[s]);
+      collector.add(
+        shape,
+        values,
+        s,
+        !how.fractions || isWhole ? 1 : areaIn(regions.intersection([shape], own, s)) / area[s],
+      );
     }
   return collector;
 }
 
 /** Calls `visit` for each region that a pixel of the window belongs to. Undefined if the window meets none. */
-type Painter = (window: [number, number, number, number]) => Promise<((visit: (region: number, item: number) => void) => void) | undefined>;
+type Painter = (
+  window: [number, number, number, number],
+) => Promise<((visit: (region: number, item: number) => void) => void) | undefined>;
 
 function labelPainter(labels: Raster, toLabels: Affine, image: Raster, regionOf: Map<number, number>): Painter {
   const [[own], [{ width, height }]] = [labels.levels, image.levels];
-  const level = isSameMap(toLabels, IDENTITY) && own.width === width && own.height === height ? own : resampleLevel(own, labels.type, toLabels, width, height);
+  const level =
+    isSameMap(toLabels, IDENTITY) && own.width === width && own.height === height
+      ? own
+      : resampleLevel(own, labels.type, toLabels, width, height);
   return async (window) => {
     const pixels = await level.read(0, 0, window);
     if (pixels.every((label) => label === 0)) return undefined;
@@ -150,27 +204,41 @@ function labelPainter(labels: Raster, toLabels: Affine, image: Raster, regionOf:
 /** A shape has the pixels whose centres it covers. `index` is in the image's pixels. */
 function shapePainter(index: PolygonIndex, image: Raster): Painter {
   const bounds = boundsOf(index.geometry).map((edge, i) => (i % 4 < 2 ? Math.floor(edge) : Math.ceil(edge)));
-  const placed = Array.from({ length: index.count }, (_, shape) => ({ shape, box: overlapOf([bounds[4 * shape], bounds[4 * shape + 1], bounds[4 * shape + 2], bounds[4 * shape + 3]], wholeOf(image.levels[0])) }));
+  const placed = Array.from({ length: index.count }, (_, shape) => ({
+    shape,
+    box: overlapOf(
+      [bounds[4 * shape], bounds[4 * shape + 1], bounds[4 * shape + 2], bounds[4 * shape + 3]],
+      wholeOf(image.levels[0]),
+    ),
+  }));
   const pieces = placed.flatMap(({ shape, box }) => (box ? chunksOver(box).map((piece) => ({ shape, piece })) : []));
   const byChunk = groupBy(pieces, ({ piece }) => `${piece[0] >> 10} ${piece[1] >> 10}`);
   return ([left, top, right]) => {
     const own = byChunk.get(`${left >> 10} ${top >> 10}`);
-    return Promise.resolve(own && ((visit) => {
-      for (const { shape, piece } of own)
-        for (let y = piece[1]; y < piece[3]; y++) for (let x = piece[0]; x < piece[2]; x++) if (index.covers(shape, x + 0.5, y + 0.5, true)) visit(shape, (y - top) * (right - left) + x - left);
-    }));
+    return Promise.resolve(
+      own &&
+        ((visit) => {
+          for (const { shape, piece } of own)
+            for (let y = piece[1]; y < piece[3]; y++)
+              for (let x = piece[0]; x < piece[2]; x++)
+                if (index.covers(shape, x + 0.5, y + 0.5, true)) visit(shape, (y - top) * (right - left) + x - left);
+        }),
+    );
   };
 }
 
 async function ofImage(image: Raster, paint: Painter, received: Float64Array, how: Aggregation): Promise<Collector> {
   const names = how.keys.length > 0 ? how.keys : image.channels;
   const absent = names.find((name) => !image.channels.includes(name));
-  if (absent !== undefined) throw new UserError(`${image.name} has no channel "${absent}". Choose from: ${image.channels.join(", ")}.`);
+  if (absent !== undefined)
+    throw new UserError(`${image.name} has no channel "${absent}". Choose from: ${image.channels.join(", ")}.`);
   const [collector, [level]] = [numberCollector(received.length, names, how, true), image.levels];
   let done = 0;
   for (const window of chunksOver(wholeOf(level))) {
     const each = await paint(window);
-    const planes = each ? await Promise.all(names.map((name) => level.read(image.channels.indexOf(name), 0, window))) : [];
+    const planes = each
+      ? await Promise.all(names.map((name) => level.read(image.channels.indexOf(name), 0, window)))
+      : [];
     each?.((region, item) => {
       received[region]++;
       collector.add(region, planes, item, 1);
@@ -181,26 +249,54 @@ async function ofImage(image: Raster, paint: Painter, received: Float64Array, ho
 }
 
 /** A table with a row for each instance of `by`. A value counts in every shape that it touches. */
-export async function aggregate(container: Container, view: View, values: Spatial, by: Shapes | Raster, how: Aggregation): Promise<Annotated> {
+export async function aggregate(
+  container: Container,
+  view: View,
+  values: Spatial,
+  by: Shapes | Raster,
+  how: Aggregation,
+): Promise<Annotated> {
   refuseImage(by, "regions");
-  if (values === by || values.kind === "labels" || (values.kind === "shapes" && by.kind !== "shapes")) throw new UserError(`${values.name} cannot be aggregated by ${by.name}. Points and images go by shapes or labels, and shapes by other shapes.`);
+  if (values === by || values.kind === "labels" || (values.kind === "shapes" && by.kind !== "shapes"))
+    throw new UserError(
+      `${values.name} cannot be aggregated by ${by.name}. Points and images go by shapes or labels, and shapes by other shapes.`,
+    );
   const deep = [values, by].find((element) => element.kind !== "points" && "hasZ" in element && element.hasZ);
   if (deep) throw new UserError(`${deep.name} has several planes, and aggregation is in 2D. Choose a flat one.`);
-  if (how.fractions && values.kind !== "shapes") throw new UserError("Only shapes have an area to take fractions of. Leave out --fractions.");
+  if (how.fractions && values.kind !== "shapes")
+    throw new UserError("Only shapes have an area to take fractions of. Leave out --fractions.");
   const [ids, from, to] = [await idsOf(by), mappingInto(container, values, view), mappingInto(container, by, view)];
   const received = new Float64Array(ids.length);
   let collector: Collector;
   if (by.kind === "shapes") {
     const regions = asPolygons(mapGeometry((await by.load()).geometry, to), how.resolution);
-    if (values.kind === "points") collector = await ofPoints(values, from, shapeLocator(new PolygonIndex(regions)), received, how);
-    else if (values.kind === "shapes") collector = await ofShapes(container, values, from, new PolygonIndex(regions), received, how);
-    else collector = await ofImage(values, shapePainter(new PolygonIndex(mapGeometry(regions, invert(from))), values), received, how);
+    if (values.kind === "points")
+      collector = await ofPoints(values, from, shapeLocator(new PolygonIndex(regions)), received, how);
+    else if (values.kind === "shapes")
+      collector = await ofShapes(container, values, from, new PolygonIndex(regions), received, how);
+    else
+      collector = await ofImage(
+        values,
+        shapePainter(new PolygonIndex(mapGeometry(regions, invert(from))), values),
+        received,
+        how,
+      );
   } else {
-    const [regionOf, toLabels] = [new Map(Array.from(asNumbers(ids as StoredNumbers), (label, region) => [label, region])), chain(from, invert(to))];
-    collector = values.kind === "points" ? await ofPoints(values, toLabels, labelLocator(by, regionOf), received, how) : await ofImage(values as Raster, labelPainter(by, toLabels, values as Raster, regionOf), received, how);
+    const [regionOf, toLabels] = [
+      new Map(Array.from(asNumbers(ids as StoredNumbers), (label, region) => [label, region])),
+      chain(from, invert(to)),
+    ];
+    collector =
+      values.kind === "points"
+        ? await ofPoints(values, toLabels, labelLocator(by, regionOf), received, how)
+        : await ofImage(values as Raster, labelPainter(by, toLabels, values as Raster, regionOf), received, how);
   }
   const { names, x } = collector.finish();
-  const columns = { instance_id: { values: ids }, region: { values: new Int8Array(ids.length), categories: [by.name] }, n_values: { values: storedAs("int64", received) } };
+  const columns = {
+    instance_id: { values: ids },
+    region: { values: new Int8Array(ids.length), categories: [by.name] },
+    n_values: { values: storedAs("int64", received) },
+  };
   return {
     obs: { index: textsOf(ids), columns: new Map(Object.entries(columns)) },
     var: { index: names, columns: new Map() },

@@ -51,7 +51,10 @@ export async function cellMapOf(dataset: Dataset): Promise<CellMap> {
     return { ...listed, x: takeNumbers(x, rows), y: takeNumbers(y, rows) };
   }
   if (listed) return listed;
-  const ids = (await dataset.matrix.optional((matrix) => matrix.cellIds())) ?? (await dataset.annotations.optional(({ groupings }) => groupings.at(0)?.load()))?.ids ?? [];
+  const ids =
+    (await dataset.matrix.optional((matrix) => matrix.cellIds())) ??
+    (await dataset.annotations.optional(({ groupings }) => groupings.at(0)?.load()))?.ids ??
+    [];
   const unknown = new Float64Array(ids.length).fill(NaN);
   return { x: unknown, y: unknown, ids: () => Promise.resolve(ids) };
 }

@@ -3,7 +3,17 @@ import { sequence } from "../compute/shared";
 import { bound, countOf, joinSql, sql } from "../formats/tables/relation";
 import { invert, mapBox, type Affine } from "../model/affine";
 import { takeRows } from "../model/annotated";
-import { elementsOf, isRaster, isSpatial, type Container, type Element, type Points, type Shapes, type Spatial, type View } from "../model/elements";
+import {
+  elementsOf,
+  isRaster,
+  isSpatial,
+  type Container,
+  type Element,
+  type Points,
+  type Shapes,
+  type Spatial,
+  type View,
+} from "../model/elements";
 import { takeFrame } from "../model/frame";
 import { boundsOf, GeometryBuilder, mapGeometry, nestedOf, takeShapes, type Geometry } from "../model/geometry";
 import { findMapping, mappingInto } from "../model/systems";
@@ -29,35 +39,79 @@ export interface Cut {
 
 export function boxGeometry([x0, y0, x1, y1]: Box): Geometry {
   const builder = new GeometryBuilder();
-  builder.add([[[[x0, y0], [x1, y0], [x1, y1], [x0, y1]]]]);
+  builder.add([
+    [
+      [
+        [x0, y0],
+        [x1, y0],
+        [x1, y1],
+        [x0, y1],
+      ],
+    ],
+  ]);
   return builder.finish();
 }
 
-async function cropPoints(points: Points, m: Affine, area: PolygonIndex, { polygons, depth, isHalfOpen }: Cut): Promise<Points | undefined> {
+async function cropPoints(
+  points: Points,
+  m: Affine,
+  area: PolygonIndex,
+  { polygons, depth, isHalfOpen }: Cut,
+): Promise<Points | undefined> {
   const position = positionSql(points, m);
   const ranges = [[area.box[0], area.box[2]], [area.box[1], area.box[3]], ...(depth && points.hasZ ? [depth] : [])];
-  const tests = ranges.map(([from, to], axis) => sql`${position[axis]} ${polygons || isHalfOpen ? ">=" : ">"} ${bound(from)} AND ${position[axis]} ${polygons ? "<=" : "<"} ${bound(to)}`);
+  const tests = ranges.map(
+    ([from, to], axis) =>
+      sql`${position[axis]} ${polygons || isHalfOpen ? ">=" : ">"} ${bound(from)} AND ${position[axis]} ${polygons ? "<=" : "<"} ${bound(to)}`,
+  );
   let rows = await settled(sql`SELECT * FROM (${await numberedRows(points)}) WHERE ${joinSql(tests, " AND ")}`);
-  if (polygons) rows = await settled(sql`SELECT * EXCLUDE (${SHAPE_COLUMN}) FROM (${await withShapes(rows, position, area)}) WHERE ${SHAPE_COLUMN} >= 0`);
+  if (polygons)
+    rows = await settled(
+      sql`SELECT * EXCLUDE (${SHAPE_COLUMN}) FROM (${await withShapes(rows, position, area)}) WHERE ${SHAPE_COLUMN} >= 0`,
+    );
   return (await countOf(rows)) > 0 ? withRows(points, rows) : undefined;
 }
 
-async function cropShapes(shapes: Shapes, m: Affine, area: PolygonIndex, { box, isHalfOpen, clip }: Cut): Promise<Shapes | undefined> {
+async function cropShapes(
+  shapes: Shapes,
+  m: Affine,
+  area: PolygonIndex,
+  { box, isHalfOpen, clip }: Cut,
+): Promise<Shapes | undefined> {
   const { geometry, frame } = await shapes.load();
-  const taken = (kept: Int32Array, made = takeShapes(geometry, kept)): Shapes | undefined => (kept.length > 0 ? shapesOf(shapes.name, made, takeFrame(frame, kept), shapes.systems) : undefined);
+  const taken = (kept: Int32Array, made = takeShapes(geometry, kept)): Shapes | undefined =>
+    kept.length > 0 ? shapesOf(shapes.name, made, takeFrame(frame, kept), shapes.systems) : undefined;
   const all = sequence(frame.index.length);
   if (geometry.radii && box && !clip) {
     const { xy } = mapGeometry(geometry, m);
-    return taken(all.filter((s) => [0, 1].every((axis) => xy[2 * s + axis] >= box[axis] && (isHalfOpen ? xy[2 * s + axis] < box[axis + 2] : xy[2 * s + axis] <= box[axis + 2]))));
+    return taken(
+      all.filter((s) =>
+        [0, 1].every(
+          (axis) =>
+            xy[2 * s + axis] >= box[axis] &&
+            (isHalfOpen ? xy[2 * s + axis] < box[axis + 2] : xy[2 * s + axis] <= box[axis + 2]),
+        ),
+      ),
+    );
   }
   // The border goes to the shapes, whose circles are round in their own coordinates.
   const [border, bounds] = [new PolygonIndex(mapGeometry(area.geometry, invert(m))), boundsOf(geometry)];
-  const near = all.filter((s) => [0, 1].every((axis) => bounds[4 * s + axis] <= border.box[axis + 2] && bounds[4 * s + axis + 2] >= border.box[axis]));
+  const near = all.filter((s) =>
+    [0, 1].every(
+      (axis) => bounds[4 * s + axis] <= border.box[axis + 2] && bounds[4 * s + axis + 2] >= border.box[axis],
+    ),
+  );
   const [own, builder] = [new PolygonIndex(takeShapes(geometry, near)), new GeometryBuilder()];
   const kept = near.filter((_, s) => {
     const met = border.meeting(own, s);
     if (met.length === 0 || !clip) return met.length > 0;
-    const parts = met.some(({ isWhole }) => isWhole) ? nestedOf(own.geometry, s) : border.intersection(met.map(({ shape }) => shape), own, s);
+    const parts = met.some(({ isWhole }) => isWhole)
+      ? nestedOf(own.geometry, s)
+      : border.intersection(
+          met.map(({ shape }) => shape),
+          own,
+          s,
+        );
     if (parts.length > 0) builder.add(parts);
     return parts.length > 0;
   });
@@ -72,14 +126,31 @@ export async function withMatchingRows(container: Container): Promise<Container>
     const table = await element.load();
     const isKept = new Uint8Array(table.obs.index.length).fill(Number(!table.link));
     for (const region of spatial.filter(({ name }) => table.link?.regions.includes(name)))
-      instancesFor(table, region.name, await idsOf(region)).forEach((place, row) => (isKept[row] ||= Number(place >= 0)));
-    if (isKept.includes(1)) elements.push(tableElement(element.name, takeRows(table, sequence(isKept.length).filter((row) => isKept[row]))));
+      instancesFor(table, region.name, await idsOf(region)).forEach(
+        (place, row) => (isKept[row] ||= Number(place >= 0)),
+      );
+    if (isKept.includes(1))
+      elements.push(
+        tableElement(
+          element.name,
+          takeRows(
+            table,
+            sequence(isKept.length).filter((row) => isKept[row]),
+          ),
+        ),
+      );
   }
   return { ...container, elements };
 }
 
 /** Leaves out the elements that are empty afterwards, and those that are not in the view's system. Tables stay whole. */
-export async function crop(container: Container, chosen: Element[], view: View, cut: Cut, report: (fraction: number) => void = () => undefined): Promise<Container> {
+export async function crop(
+  container: Container,
+  chosen: Element[],
+  view: View,
+  cut: Cut,
+  report: (fraction: number) => void = () => undefined,
+): Promise<Container> {
   const area = new PolygonIndex(cut.polygons ?? boxGeometry(cut.box ?? [0, 0, 0, 0]));
   const cropOne = async (element: Spatial): Promise<Spatial | undefined> => {
     if (!findMapping(container, element, view.system)) return undefined;

@@ -140,7 +140,11 @@ export async function inspectDataset(dataset: Dataset, thorough = false): Promis
       ...conflicts.filter((text) => text !== undefined),
     ],
     parts,
-    elements: (container?.elements ?? []).map(({ name, kind, ...rest }) => ({ name, kind, systems: "systems" in rest ? [...rest.systems.keys()] : [] })),
+    elements: (container?.elements ?? []).map(({ name, kind, ...rest }) => ({
+      name,
+      kind,
+      systems: "systems" in rest ? [...rest.systems.keys()] : [],
+    })),
     unchecked: findings.unchecked,
   };
 }

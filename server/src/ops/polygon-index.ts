@@ -37,7 +37,11 @@ export class PolygonIndex {
   /** Circles become polygons with four times `resolution` vertices. */
   constructor(geometry: Geometry, resolution?: number) {
     const { shapes, parts, rings, xy } = (this.geometry = asPolygons(geometry, resolution));
-    const [bounds, count, box] = [(this.bounds = boundsOf(this.geometry)), (this.count = shapeCount(geometry)), this.box];
+    const [bounds, count, box] = [
+      (this.bounds = boundsOf(this.geometry)),
+      (this.count = shapeCount(geometry)),
+      this.box,
+    ];
     this.firsts = shapes.map((part) => rings[parts[part]]);
     this.next = new Int32Array(xy.length / 2).map((_, v) => v + 1);
     for (let r = 0; r + 1 < rings.length; r++) if (rings[r] < rings[r + 1]) this.next[rings[r + 1] - 1] = rings[r];
@@ -49,7 +53,10 @@ export class PolygonIndex {
     }
     // About half a shape wide, unless that makes too many cells.
     const [width, height] = [Math.max(0, box[2] - box[0]), Math.max(0, box[3] - box[1])];
-    this.perUnit = 1 / (Math.max(Math.sqrt(covered / count) / 2, Math.sqrt((width * height) / MAX_GRID_CELLS), (width + height) / 1e5) || 1);
+    this.perUnit =
+      1 /
+      (Math.max(Math.sqrt(covered / count) / 2, Math.sqrt((width * height) / MAX_GRID_CELLS), (width + height) / 1e5) ||
+        1);
     [this.columns, this.rows] = [width, height].map((length) => Math.floor(length * this.perUnit) + 1);
     const starts = (this.starts = new Int32Array(this.columns * this.rows + 1));
     for (let s = 0; s < count; s++) this.eachCell(bounds, 4 * s, (cell) => starts[cell + 1]++);
@@ -63,7 +70,8 @@ export class PolygonIndex {
     const right = Math.min(columns - 1, (bounds[at + 2] - box[0]) * perUnit);
     const bottom = Math.min(rows - 1, (bounds[at + 3] - box[1]) * perUnit);
     for (let row = Math.max(0, Math.floor((bounds[at + 1] - box[1]) * perUnit)); row <= bottom; row++)
-      for (let column = Math.max(0, Math.floor((bounds[at] - box[0]) * perUnit)); column <= right; column++) visit(row * columns + column);
+      for (let column = Math.max(0, Math.floor((bounds[at] - box[0]) * perUnit)); column <= right; column++)
+        visit(row * columns + column);
   }
 
   /** The edges that may reach between two heights; some perhaps twice. Undefined stands for all of a small shape's. */
@@ -83,13 +91,21 @@ export class PolygonIndex {
       }
     }
     const first = Math.floor((from - top) * strips.perUnit);
-    return from === to ? (strips.edges[first] ?? []) : strips.edges.slice(Math.max(0, first), Math.max(0, Math.floor((to - top) * strips.perUnit) + 1)).flat();
+    return from === to
+      ? (strips.edges[first] ?? [])
+      : strips.edges.slice(Math.max(0, first), Math.max(0, Math.floor((to - top) * strips.perUnit) + 1)).flat();
   }
 
   /** With `isHalfOpen`, the right and bottom borders are outside, so that neighbours share no point. */
   covers(shape: number, x: number, y: number, isHalfOpen = false): boolean {
     const { bounds, next } = this;
-    if (!(x >= bounds[4 * shape] && x <= bounds[4 * shape + 2] && y >= bounds[4 * shape + 1] && y <= bounds[4 * shape + 3])) return false;
+    if (!(
+      x >= bounds[4 * shape] &&
+      x <= bounds[4 * shape + 2] &&
+      y >= bounds[4 * shape + 1] &&
+      y <= bounds[4 * shape + 3]
+    ))
+      return false;
     const xy = this.geometry.xy;
     const edges = this.edgesAt(shape, y);
     const first = this.firsts[shape];
@@ -118,7 +134,8 @@ export class PolygonIndex {
     for (let i = starts[cell]; i < starts[cell + 1]; i++) {
       const shape = members[i];
       const reach = (x - discs[4 * shape]) ** 2 + (y - discs[4 * shape + 1]) ** 2;
-      if (reach <= discs[4 * shape + 3] && (reach < discs[4 * shape + 2] || this.covers(shape, x, y))) found[count++] = shape;
+      if (reach <= discs[4 * shape + 3] && (reach < discs[4 * shape + 2] || this.covers(shape, x, y)))
+        found[count++] = shape;
     }
     return count;
   }
@@ -150,13 +167,32 @@ export class PolygonIndex {
   private crosses(shape: number, other: PolygonIndex, own: number): boolean {
     const [{ xy }, theirs] = [this.geometry, other.geometry.xy];
     for (let w = other.firsts[own]; w < other.firsts[own + 1]; w++) {
-      const [ax, ay, bx, by] = [theirs[2 * w], theirs[2 * w + 1], theirs[2 * other.next[w]], theirs[2 * other.next[w] + 1]];
+      const [ax, ay, bx, by] = [
+        theirs[2 * w],
+        theirs[2 * w + 1],
+        theirs[2 * other.next[w]],
+        theirs[2 * other.next[w] + 1],
+      ];
       const edges = this.edgesAt(shape, Math.min(ay, by), Math.max(ay, by));
-      for (let i = 0, first = this.firsts[shape], count = edges?.length ?? this.firsts[shape + 1] - first; i < count; i++) {
+      for (
+        let i = 0, first = this.firsts[shape], count = edges?.length ?? this.firsts[shape + 1] - first;
+        i < count;
+        i++
+      ) {
         const v = edges ? edges[i] : first + i;
         const [cx, cy, dx, dy] = [xy[2 * v], xy[2 * v + 1], xy[2 * this.next[v]], xy[2 * this.next[v] + 1]];
-        if (Math.max(cx, dx) < Math.min(ax, bx) || Math.min(cx, dx) > Math.max(ax, bx) || Math.max(cy, dy) < Math.min(ay, by) || Math.min(cy, dy) > Math.max(ay, by)) continue;
-        if (side(ax, ay, bx, by, cx, cy) * side(ax, ay, bx, by, dx, dy) <= 0 && side(cx, cy, dx, dy, ax, ay) * side(cx, cy, dx, dy, bx, by) <= 0) return true;
+        if (
+          Math.max(cx, dx) < Math.min(ax, bx) ||
+          Math.min(cx, dx) > Math.max(ax, bx) ||
+          Math.max(cy, dy) < Math.min(ay, by) ||
+          Math.min(cy, dy) > Math.max(ay, by)
+        )
+          continue;
+        if (
+          side(ax, ay, bx, by, cx, cy) * side(ax, ay, bx, by, dx, dy) <= 0 &&
+          side(cx, cy, dx, dy, ax, ay) * side(cx, cy, dx, dy, bx, by) <= 0
+        )
+          return true;
       }
     }
     return false;
@@ -165,24 +201,35 @@ export class PolygonIndex {
   /** For each ring of a shape of `other`, whether this shape covers its first vertex. */
   private coversRings(shape: number, { geometry }: PolygonIndex, own: number): boolean[] {
     const { shapes, parts, rings, xy } = geometry;
-    return Array.from(rings.subarray(parts[shapes[own]], parts[shapes[own + 1]]), (v) => this.covers(shape, xy[2 * v], xy[2 * v + 1]));
+    return Array.from(rings.subarray(parts[shapes[own]], parts[shapes[own + 1]]), (v) =>
+      this.covers(shape, xy[2 * v], xy[2 * v + 1]),
+    );
   }
 
   /** The shapes that meet a shape of `other`, ascending, and whether each holds all of it. */
   meeting(other: PolygonIndex, own: number): { shape: number; isWhole: boolean }[] {
     const [near, a, b] = [new Set<number>(), this.bounds, other.bounds.subarray(4 * own)];
-    this.eachCell(b, 0, (cell) => this.members.subarray(this.starts[cell], this.starts[cell + 1]).forEach((shape) => near.add(shape)));
-    return [...near].sort((s, t) => s - t).flatMap((shape) => {
-      if (a[4 * shape] > b[2] || a[4 * shape + 2] < b[0] || a[4 * shape + 1] > b[3] || a[4 * shape + 3] < b[1]) return [];
-      if (this.crosses(shape, other, own) || other.coversRings(own, this, shape).includes(true)) return [{ shape, isWhole: false }];
-      const covered = this.coversRings(shape, other, own);
-      return covered.includes(true) ? [{ shape, isWhole: !covered.includes(false) }] : [];
-    });
+    this.eachCell(b, 0, (cell) =>
+      this.members.subarray(this.starts[cell], this.starts[cell + 1]).forEach((shape) => near.add(shape)),
+    );
+    return [...near]
+      .sort((s, t) => s - t)
+      .flatMap((shape) => {
+        if (a[4 * shape] > b[2] || a[4 * shape + 2] < b[0] || a[4 * shape + 1] > b[3] || a[4 * shape + 3] < b[1])
+          return [];
+        if (this.crosses(shape, other, own) || other.coversRings(own, this, shape).includes(true))
+          return [{ shape, isWhole: false }];
+        const covered = this.coversRings(shape, other, own);
+        return covered.includes(true) ? [{ shape, isWhole: !covered.includes(false) }] : [];
+      });
   }
 
   /** The areas that a shape of `other` shares with the union of `shapes`. */
   intersection(shapes: number[], other: PolygonIndex, own: number): Nested {
     const [first, ...rest] = shapes.map((shape) => nestedOf(this.geometry, shape));
-    return clipping.intersection(nestedOf(other.geometry, own), rest.length > 0 ? clipping.union(first, ...rest) : first);
+    return clipping.intersection(
+      nestedOf(other.geometry, own),
+      rest.length > 0 ? clipping.union(first, ...rest) : first,
+    );
   }
 }

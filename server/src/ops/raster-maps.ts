@@ -8,7 +8,12 @@ import { movedBy } from "../model/systems";
 import { joinBoxes, type Box } from "../protocol/geometry";
 
 export const wholeOf = ({ width, height }: Level): Box => [0, 0, width, height];
-const outwards = ([x0, y0, x1, y1]: Box, margin = 0): Box => [Math.floor(x0) - margin, Math.floor(y0) - margin, Math.floor(x1) + 1 + margin, Math.floor(y1) + 1 + margin];
+const outwards = ([x0, y0, x1, y1]: Box, margin = 0): Box => [
+  Math.floor(x0) - margin,
+  Math.floor(y0) - margin,
+  Math.floor(x1) + 1 + margin,
+  Math.floor(y1) + 1 + margin,
+];
 
 export function mapPixels(raster: Raster, type: NumberType, map: (value: number) => number): Raster {
   const levels = raster.levels.map((level): Level => ({
@@ -33,7 +38,9 @@ export async function relabel(labels: Raster): Promise<Raster> {
 export function cropRaster(raster: Raster, box: Box, isHalfOpen = false): Raster | undefined {
   const [full] = raster.levels;
   const windows = raster.levels.map((level) => {
-    const [x0, y0, x1, y1] = box.map((edge, i) => edge * (i % 2 === 0 ? level.width / full.width : level.height / full.height) - 0.5);
+    const [x0, y0, x1, y1] = box.map(
+      (edge, i) => edge * (i % 2 === 0 ? level.width / full.width : level.height / full.height) - 0.5,
+    );
     const end = (edge: number): number => (isHalfOpen ? Math.ceil(edge) : Math.floor(edge) + 1);
     return overlapOf([Math.ceil(x0) + 0, Math.ceil(y0) + 0, end(x1), end(y1)], wholeOf(level));
   });
@@ -58,7 +65,11 @@ export function resampleLevel(level: Level, type: NumberType, toSource: Affine, 
         if (left === right) continue;
         const [source, [x0, y0, x1, y1]] = [await level.read(channel, z, chunk), chunk];
         for (let row = top; row < bottom; row++)
-          for (let column = left, at = (row - window[1]) * (window[2] - window[0]) + left - window[0]; column < right; column++, at++) {
+          for (
+            let column = left, at = (row - window[1]) * (window[2] - window[0]) + left - window[0];
+            column < right;
+            column++, at++
+          ) {
             const x = Math.floor(a * (column + 0.5) + b * (row + 0.5) + c);
             const y = Math.floor(d * (column + 0.5) + e * (row + 0.5) + f);
             if (x >= x0 && x < x1 && y >= y0 && y < y1) pixels[at] = source[(y - y0) * (x1 - x0) + x - x0];
@@ -70,10 +81,34 @@ export function resampleLevel(level: Level, type: NumberType, toSource: Affine, 
 }
 
 /** From the coarsest level that still has √2 pixels for each new one. `toSource` maps the new pixels to the full level's. */
-export function resample(raster: Raster, toSource: Affine, width: number, height: number, systems: Systems, spare = Math.SQRT2): Raster {
+export function resample(
+  raster: Raster,
+  toSource: Affine,
+  width: number,
+  height: number,
+  systems: Systems,
+  spare = Math.SQRT2,
+): Raster {
   const [[full], [x0, y0, x1, y1]] = [raster.levels, mapBox(toSource, [0, 0, width, height])];
-  const level = raster.levels.findLast((own) => ((x1 - x0) * own.width) / full.width >= spare * width && ((y1 - y0) * own.height) / full.height >= spare * height) ?? full;
-  return { ...raster, systems, levels: [resampleLevel(level, raster.type, chain(toSource, scaling(level.width / full.width, level.height / full.height)), width, height)] };
+  const level =
+    raster.levels.findLast(
+      (own) =>
+        ((x1 - x0) * own.width) / full.width >= spare * width &&
+        ((y1 - y0) * own.height) / full.height >= spare * height,
+    ) ?? full;
+  return {
+    ...raster,
+    systems,
+    levels: [
+      resampleLevel(
+        level,
+        raster.type,
+        chain(toSource, scaling(level.width / full.width, level.height / full.height)),
+        width,
+        height,
+      ),
+    ],
+  };
 }
 
 /** Resamples by the map's linear part. Returns the new raster, without systems, and the shift that is left over. */
@@ -84,7 +119,13 @@ export function warp(raster: Raster, m: Affine): { warped: Raster; shift: Affine
   const levels = raster.levels.map((level) => {
     const [across, down] = [level.width / full.width, level.height / full.height];
     const [w, h] = [Math.ceil(width * across), Math.ceil(height * down)];
-    return resampleLevel(level, raster.type, chain(scaling(width / w, height / h), shift, invert(flat), scaling(across, down)), w, h);
+    return resampleLevel(
+      level,
+      raster.type,
+      chain(scaling(width / w, height / h), shift, invert(flat), scaling(across, down)),
+      w,
+      h,
+    );
   });
   return { warped: { ...raster, levels }, shift };
 }
@@ -94,24 +135,48 @@ export async function unpad(raster: Raster): Promise<Raster> {
   const [[level], boxes] = [raster.levels, [] as Box[]];
   for (const window of chunksOver(wholeOf(level)))
     for (let plane = 0; plane < raster.channels.length * level.depth; plane++) {
-      const [pixels, width] = [await level.read(Math.floor(plane / level.depth), plane % level.depth, window), window[2] - window[0]];
+      const [pixels, width] = [
+        await level.read(Math.floor(plane / level.depth), plane % level.depth, window),
+        window[2] - window[0],
+      ];
       let [x0, y0, x1, y1] = [Infinity, Infinity, 0, 0];
-      for (let i = 0; i < pixels.length; i++) if (pixels[i] !== 0) [x0, y0, x1, y1] = [Math.min(x0, i % width), Math.min(y0, Math.floor(i / width)), Math.max(x1, (i % width) + 1), Math.floor(i / width) + 1];
+      for (let i = 0; i < pixels.length; i++)
+        if (pixels[i] !== 0)
+          [x0, y0, x1, y1] = [
+            Math.min(x0, i % width),
+            Math.min(y0, Math.floor(i / width)),
+            Math.max(x1, (i % width) + 1),
+            Math.floor(i / width) + 1,
+          ];
       if (x1 > 0) boxes.push([window[0] + x0, window[1] + y0, window[0] + x1, window[1] + y1]);
     }
   return cropRaster(raster, joinBoxes(boxes) ?? wholeOf(level)) ?? raster;
 }
 
 /** Applies `work` to each window of the full level with a mirrored rim of `halo` pixels, which is trimmed afterwards. */
-export function mapWindows(raster: Raster, halo: number, work: (pixels: Float32Array, width: number, height: number) => Float32Array): Raster {
+export function mapWindows(
+  raster: Raster,
+  halo: number,
+  work: (pixels: Float32Array, width: number, height: number) => Float32Array,
+): Raster {
   const [level] = raster.levels;
-  const mirrored = (at: number, size: number, turn = ((at % (2 * size)) + 2 * size) % (2 * size)): number => (turn < size ? turn : 2 * size - 1 - turn);
+  const mirrored = (at: number, size: number, turn = ((at % (2 * size)) + 2 * size) % (2 * size)): number =>
+    turn < size ? turn : 2 * size - 1 - turn;
   const read: Level["read"] = async (channel, z, [x0, y0, x1, y1]) => {
     const around = overlapOf([x0 - halo, y0 - halo, x1 + halo, y1 + halo], wholeOf(level)) ?? wholeOf(level);
     const [source, width, height] = [await level.read(channel, z, around), x1 - x0 + 2 * halo, y1 - y0 + 2 * halo];
-    const padded = new Float32Array(width * height).map((_, i) => source[(mirrored(y0 - halo + Math.floor(i / width), level.height) - around[1]) * (around[2] - around[0]) + mirrored(x0 - halo + (i % width), level.width) - around[0]]);
+    const padded = new Float32Array(width * height).map(
+      (_, i) =>
+        source[
+          (mirrored(y0 - halo + Math.floor(i / width), level.height) - around[1]) * (around[2] - around[0]) +
+            mirrored(x0 - halo + (i % width), level.width) -
+            around[0]
+        ],
+    );
     const made = work(padded, width, height);
-    return new Float32Array((x1 - x0) * (y1 - y0)).map((_, i) => made[(halo + Math.floor(i / (x1 - x0))) * width + halo + (i % (x1 - x0))]);
+    return new Float32Array((x1 - x0) * (y1 - y0)).map(
+      (_, i) => made[(halo + Math.floor(i / (x1 - x0))) * width + halo + (i % (x1 - x0))],
+    );
   };
   return { ...raster, type: "float32", levels: [{ ...level, read }] };
 }
@@ -119,7 +184,9 @@ export function mapWindows(raster: Raster, halo: number, work: (pixels: Float32A
 /** A Gaussian of `sigma` pixels, cut off at four of them. */
 export function blur(raster: Raster, sigma: number): Raster {
   const halo = Math.round(4 * sigma);
-  const weights = Float64Array.from({ length: 2 * halo + 1 }, (_, k) => Math.exp(-((k - halo) ** 2) / (2 * sigma ** 2)));
+  const weights = Float64Array.from({ length: 2 * halo + 1 }, (_, k) =>
+    Math.exp(-((k - halo) ** 2) / (2 * sigma ** 2)),
+  );
   const total = weights.reduce((a, b) => a + b);
   const along = (from: Float32Array, step: number): Float32Array =>
     from.map((_, i) => {

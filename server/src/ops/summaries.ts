@@ -52,7 +52,9 @@ export class Summaries {
     return new Float64Array(this.regionCount).map((_, r) => {
       const [count, sum, , squares, min, max] = this.state.subarray(6 * r, 6 * r + 6);
       const variance = squares / (count - lost);
-      return count === 0 ? 0 : { count, sum, mean: sum / count, min, max, var: variance, std: Math.sqrt(variance) }[reduction];
+      return count === 0
+        ? 0
+        : { count, sum, mean: sum / count, min, max, var: variance, std: Math.sqrt(variance) }[reduction];
     });
   }
 }

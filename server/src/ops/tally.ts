@@ -13,7 +13,7 @@ function eachPiece(path: string, piece: Int32Array | Float64Array, visit: (lengt
   if (!existsSync(path)) return;
   const file = openSync(path, "r");
   try {
-    for (let bytes; (bytes = readSync(file, piece)) > 0; ) visit(bytes / piece.BYTES_PER_ELEMENT);
+    for (let bytes; (bytes = readSync(file, piece)) > 0;) visit(bytes / piece.BYTES_PER_ELEMENT);
   } finally {
     closeSync(file);
   }
@@ -54,7 +54,10 @@ export class Tally {
 
   private file(band: number): void {
     const { buffer, BYTES_PER_ELEMENT: size } = this.waiting;
-    appendFileSync(join(this.folder, String(band)), new Uint8Array(buffer, size * band * this.room, size * this.held[band]));
+    appendFileSync(
+      join(this.folder, String(band)),
+      new Uint8Array(buffer, size * band * this.room, size * this.held[band]),
+    );
     this.held[band] = 0;
   }
 
@@ -78,7 +81,11 @@ export class Tally {
         // Going through a well-filled band is quicker than sorting its places.
         if (count < sums.length / 40) touched.subarray(0, count).sort();
         else for (let place = 0, at = 0; at < count; place++) if (isTouched[place]) touched[at++] = place;
-        const block = { cells: new Int32Array(count), features: new Int32Array(count), values: new (type === "float32" ? Float32Array : Float64Array)(count) };
+        const block = {
+          cells: new Int32Array(count),
+          features: new Int32Array(count),
+          values: new (type === "float32" ? Float32Array : Float64Array)(count),
+        };
         for (let i = 0; i < count; i++) {
           const place = touched[i];
           block.cells[i] = band * bandRows + Math.floor(place / columnCount);
@@ -90,6 +97,15 @@ export class Tally {
         await setImmediate();
       }
     };
-    return { is: "sheet", rowCount, columnCount, type, isDense: false, orderedByRow: true, entryCount: Math.min(this.count, rowCount * columnCount), scan };
+    return {
+      is: "sheet",
+      rowCount,
+      columnCount,
+      type,
+      isDense: false,
+      orderedByRow: true,
+      entryCount: Math.min(this.count, rowCount * columnCount),
+      scan,
+    };
   }
 }

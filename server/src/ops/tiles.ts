@@ -29,11 +29,22 @@ export interface TileSet {
   readingOrder: Int32Array;
 }
 
-export async function tilesOf(container: Container, view: View, regions: Shapes | Raster, image: Raster, { side, scale, pixels }: Tiling): Promise<TileSet> {
+export async function tilesOf(
+  container: Container,
+  view: View,
+  regions: Shapes | Raster,
+  image: Raster,
+  { side, scale, pixels }: Tiling,
+): Promise<TileSet> {
   const { ids, x, y, area } = await instancesOf(regions, mappingInto(container, regions, view));
   const sides = area.map((size) => side ?? 2 * scale * Math.sqrt(size / Math.PI));
   const toImage = invert(mappingInto(container, image, view));
-  const boxOf = (tile: number): Box => [x[tile] - sides[tile] / 2, y[tile] - sides[tile] / 2, x[tile] + sides[tile] / 2, y[tile] + sides[tile] / 2];
+  const boxOf = (tile: number): Box => [
+    x[tile] - sides[tile] / 2,
+    y[tile] - sides[tile] / 2,
+    x[tile] + sides[tile] / 2,
+    y[tile] + sides[tile] / 2,
+  ];
   const chunks = x.map((_, tile) => {
     const [left, top] = mapBox(toImage, boxOf(tile));
     return Math.floor(top / 1024) * 2 ** 20 + Math.floor(left / 1024);
@@ -41,7 +52,18 @@ export async function tilesOf(container: Container, view: View, regions: Shapes 
   const flat = { ...image, levels: image.levels.slice(0, 1) };
   return {
     ...{ ids: textsOf(ids), x, y, sides, boxOf },
-    rasterOf: (tile) => (pixels === undefined ? cropRaster(flat, mapBox(toImage, boxOf(tile))) : sides[tile] > 0 ? resample(image, chain(gridMapping({ box: boxOf(tile), width: pixels, height: pixels }), toImage), pixels, pixels, image.systems) : undefined),
+    rasterOf: (tile) =>
+      pixels === undefined
+        ? cropRaster(flat, mapBox(toImage, boxOf(tile)))
+        : sides[tile] > 0
+          ? resample(
+              image,
+              chain(gridMapping({ box: boxOf(tile), width: pixels, height: pixels }), toImage),
+              pixels,
+              pixels,
+              image.systems,
+            )
+          : undefined,
     readingOrder: sequence(x.length).sort((a, b) => chunks[a] - chunks[b] || a - b),
   };
 }

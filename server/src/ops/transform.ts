@@ -10,7 +10,8 @@ import { warp } from "./raster-maps";
 
 /** With `system`, the result is in that system alone. Without, it keeps its place in all of its own. */
 export async function transform(element: Spatial, m: Affine, system?: string): Promise<Spatial> {
-  const placed = (made: Spatial, shift = IDENTITY): Spatial => (system === undefined ? movedBy(made, chain(shift, invert(m))) : { ...made, systems: new Map([[system, shift]]) });
+  const placed = (made: Spatial, shift = IDENTITY): Spatial =>
+    system === undefined ? movedBy(made, chain(shift, invert(m))) : { ...made, systems: new Map([[system, shift]]) };
   if (isRaster(element)) {
     const { warped, shift } = warp(element, m);
     return placed(warped, shift);
@@ -19,6 +20,8 @@ export async function transform(element: Spatial, m: Affine, system?: string): P
     const { geometry, frame } = await element.load();
     return placed(shapesOf(element.name, mapGeometry(geometry, m), frame, element.systems));
   }
-  const axes = positionSql(element, m).slice(0, element.hasZ ? 3 : 2).map((value, axis) => sql`${value} AS ${"xyz"[axis]}`);
+  const axes = positionSql(element, m)
+    .slice(0, element.hasZ ? 3 : 2)
+    .map((value, axis) => sql`${value} AS ${"xyz"[axis]}`);
   return placed(withRows(element, sql`SELECT * REPLACE (${joinSql(axes, ", ")}) FROM (${await element.rows()})`));
 }

@@ -150,11 +150,17 @@ export interface Requests {
   "stroma/view/cell": Request<{ run: string; cell: number }, { id: string; facts: Fact[] }>;
   "stroma/elements": Request<{ run: string }, ElementList>;
   /** A PNG as a data: address, `pixels` along its longer side. By default, all of what stands for the data set. */
-  "stroma/picture": Request<{ run: string; element?: string; box?: Box; pixels: number }, { element: string; box: Box; url: string; key: [channel: string, color: string][]; simulated: boolean }>;
+  "stroma/picture": Request<
+    { run: string; element?: string; box?: Box; pixels: number },
+    { element: string; box: Box; url: string; key: [channel: string, color: string][]; simulated: boolean }
+  >;
   /** The run's results that have values per cell. */
   "stroma/attachable": Request<{ run: string }, { result: string; label: string; description: string }[]>;
   /** `options` are those of `stroma convert`. */
-  "stroma/convert": Request<{ run: string; path: string; options: ParameterValues; workDoneToken?: string }, { path: string; warnings: string[] }>;
+  "stroma/convert": Request<
+    { run: string; path: string; options: ParameterValues; workDoneToken?: string },
+    { path: string; warnings: string[] }
+  >;
   "stroma/store/remove": Request<{ store: string; elements: string[]; system?: string }, null>;
   "stroma/analyses": Request<object, AnalysisDescription[]>;
   /** Checks a request without running it. */

@@ -10,12 +10,22 @@ import { counted, formatNumber } from "../protocol/text";
 import { UserError } from "../support/errors";
 import type { OpenRun } from "./open-run";
 
-const ICONS: Record<string, string> = { image: "file-media", labels: "symbol-color", points: "sparkle", shapes: "circle-large-outline", table: "table" };
+const ICONS: Record<string, string> = {
+  image: "file-media",
+  labels: "symbol-color",
+  points: "sparkle",
+  shapes: "circle-large-outline",
+  table: "table",
+};
 const MAX_PICTURE_PIXELS = 2000;
 
 export async function listElements(run: OpenRun): Promise<ElementList> {
   const container = await run.container();
-  const elements = container.elements.map((element) => ({ name: element.name, kind: element.kind, systems: isSpatial(element) ? [...element.systems.keys()] : [] }));
+  const elements = container.elements.map((element) => ({
+    name: element.name,
+    kind: element.kind,
+    systems: isSpatial(element) ? [...element.systems.keys()] : [],
+  }));
   return { elements, systems: systemNames(container), store: run.dataset.store };
 }
 
@@ -24,8 +34,17 @@ export async function elementNodes(open: OpenRun, run: string): Promise<TreeNode
   const isStored = store !== undefined;
   return [
     ...elements.map(({ name, kind }): TreeNode => ({
-      ...{ ref: { kind: "element", run, element: name, isStored }, label: name, description: kind, icon: ICONS[kind], hasChildren: false },
-      opens: kind !== "table" ? { panel: "picture", run, element: name } : { panel: "viewer", run: store && name !== open.dataset.tableName ? `${store}/tables/${name}` : run },
+      ...{
+        ref: { kind: "element", run, element: name, isStored },
+        label: name,
+        description: kind,
+        icon: ICONS[kind],
+        hasChildren: false,
+      },
+      opens:
+        kind !== "table"
+          ? { panel: "picture", run, element: name }
+          : { panel: "viewer", run: store && name !== open.dataset.tableName ? `${store}/tables/${name}` : run },
     })),
     ...systems.map((system): TreeNode => ({
       ...{ ref: { kind: "system", run, system, isStored }, label: system, icon: "move", hasChildren: false },
@@ -35,14 +54,23 @@ export async function elementNodes(open: OpenRun, run: string): Promise<TreeNode
       const [, name = path] = /([^\\/]+)$/.exec(path) ?? [];
       // An element that cannot be read can still be deleted.
       const isElement = isStored && reason.startsWith("it is left out");
-      return { ref: isElement ? { kind: "element", run, element: name, isStored } : { kind: "problem", run, message }, label: name, description: reason, icon: "warning", hasChildren: false };
+      return {
+        ref: isElement ? { kind: "element", run, element: name, isStored } : { kind: "problem", run, message },
+        label: name,
+        description: reason,
+        icon: "warning",
+        hasChildren: false,
+      };
     }),
   ];
 }
 
 export async function elementPreview(run: OpenRun, name: string): Promise<ResultOf<"stroma/preview">> {
   const element = findElement(await run.container(), name, "The element");
-  const facts: Fact[] = [["Kind", element.kind], ["Size", await sizeOf(element)]];
+  const facts: Fact[] = [
+    ["Kind", element.kind],
+    ["Size", await sizeOf(element)],
+  ];
   if (element.kind === "image") facts.push(["Channels", element.channels.slice(0, 30).join(", ")]);
   if (isRaster(element)) facts.push(["Levels", String(element.levels.length)]);
   if (element.kind === "table") facts.push(["Describes", (await element.load()).link?.regions.join(", ") ?? "nothing"]);
@@ -54,14 +82,26 @@ export async function elementPreview(run: OpenRun, name: string): Promise<Result
   return { title: element.name, facts, warnings: [] };
 }
 
-export async function picture(run: OpenRun, { element: name, box, pixels }: ParamsOf<"stroma/picture">): Promise<ResultOf<"stroma/picture">> {
+export async function picture(
+  run: OpenRun,
+  { element: name, box, pixels }: ParamsOf<"stroma/picture">,
+): Promise<ResultOf<"stroma/picture">> {
   const container = await run.container();
-  const element = name === undefined ? mainElement(container) : findElement(container, name, "The element", "image", "labels", "shapes", "points");
+  const element =
+    name === undefined
+      ? mainElement(container)
+      : findElement(container, name, "The element", "image", "labels", "shapes", "points");
   const view = viewOfElement(container, element);
   const extent = box ?? (await extentIn(element, mappingInto(container, element, view)));
   if (!extent) throw new UserError(`${element.name} is empty. Choose another element.`);
   const shown = extent.map((edge, i) => edge + (extent[(i % 2) + 2] > extent[i % 2] ? 0 : i < 2 ? -1 : 1)) as Box;
   const drawn = await pictureOf(container, view, element, shown, Math.min(MAX_PICTURE_PIXELS, Math.max(1, pixels)));
   const url = `data:image/png;base64,${Buffer.from(encode(drawn, { zlib: { level: 1 } })).toString("base64")}`;
-  return { element: element.name, box: shown, url, key: channelKey(element), simulated: (await run.dataset.manifest.get())?.simulated ?? false };
+  return {
+    element: element.name,
+    box: shown,
+    url,
+    key: channelKey(element),
+    simulated: (await run.dataset.manifest.get())?.simulated ?? false,
+  };
 }

@@ -56,7 +56,13 @@ export class JobService {
       );
     }
     const input = findAnalysis(analysis).fileInput && (await isOtherFile(run)) ? run : await runPathOf(run);
-    const wanted = join(await this.workspace.resultsRoot(input), runNameOf(input), analysis, name || timestamp());
+    // A folder that ends in .zarr would be taken for a store.
+    const wanted = join(
+      await this.workspace.resultsRoot(input),
+      runNameOf(input).replace(/\.(?=zarr$)/i, "_"),
+      analysis,
+      name || timestamp(),
+    );
     const out = freePath(wanted, (path) => existsSync(path) || this.promised.has(path));
     return {
       analysis,
@@ -88,7 +94,10 @@ export class JobService {
     }
   }
 
-  async convert({ run, path, options }: ParamsOf<"stroma/convert">, controls: JobControls): Promise<ResultOf<"stroma/convert">> {
+  async convert(
+    { run, path, options }: ParamsOf<"stroma/convert">,
+    controls: JobControls,
+  ): Promise<ResultOf<"stroma/convert">> {
     const done = await this.analyses.run("conversion", { input: run, out: path, options }, controls);
     await this.workspace.rescan();
     return done;

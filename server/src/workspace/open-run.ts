@@ -15,7 +15,12 @@ import { indexOutlines, type OutlineIndex } from "./outline-index";
 async function storeStamp(path: string, depth = 0): Promise<string> {
   const stats = await statIfPresent(path);
   const names = stats?.isDirectory() && depth < 3 ? await readdir(path).catch(() => []) : [];
-  const below = await Promise.all(names.filter((name) => !name.startsWith(".stroma")).slice(0, 1000).map((name) => storeStamp(join(path, name), depth + 1)));
+  const below = await Promise.all(
+    names
+      .filter((name) => !name.startsWith(".stroma"))
+      .slice(0, 1000)
+      .map((name) => storeStamp(join(path, name), depth + 1)),
+  );
   return [`${path}:${names.length > 0 ? "" : stats?.ctimeMs}`, ...below].join("\n");
 }
 
@@ -26,7 +31,9 @@ export async function runStamp(path: string): Promise<string> {
   const names = await readdir(path).catch(() => undefined);
   const kind = names && folderKind(path, names);
   if (kind === "spatialdata" || kind === "zarr") return storeStamp(path);
-  const members = names?.filter((name) => isRunMember(name) || /\.(gz|csv|parquet|tsv|mtx|h5)$|^spatial$/i.test(name)) ?? [""];
+  const members = names?.filter(
+    (name) => isRunMember(name) || /\.(gz|csv|parquet|tsv|mtx|h5)$|^spatial$/i.test(name),
+  ) ?? [""];
   const stamps = members
     .filter((name) => !/^(aux_outputs|morphology)/.test(name))
     .map((name) => stampOf(join(path, name)).catch(() => name));

@@ -46,6 +46,8 @@ export async function indexResults(folders: string[], known: ResultEntry[]): Pro
 export function attachable(entries: ResultEntry[]): ResultOf<"stroma/attachable"> {
   return entries.flatMap(({ folder, record }) => {
     const titles = record ? [...record.layers, ...record.embeddings].map(({ title }) => title) : [];
-    return titles.length > 0 ? [{ result: folder, label: `${record?.analysis} ${basename(folder)}`, description: titles.join(", ") }] : [];
+    return titles.length > 0
+      ? [{ result: folder, label: `${record?.analysis} ${basename(folder)}`, description: titles.join(", ") }]
+      : [];
   });
 }

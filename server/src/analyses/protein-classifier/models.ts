@@ -94,7 +94,16 @@ export async function trainModels(
           : undefined;
     const split = obstacle ? undefined : splitCells(members, labelling, heldOut, parameters, new Random(seed, 41));
     const model =
-      split && (await classify({ ...split, points: latent, widths, maxEpochs: parameters.maxIter, stopBy: parameters.mode === "compat" ? "accuracy" : "loss", seed, provider }));
+      split &&
+      (await classify({
+        ...split,
+        points: latent,
+        widths,
+        maxEpochs: parameters.maxIter,
+        stopBy: parameters.mode === "compat" ? "accuracy" : "loss",
+        seed,
+        provider,
+      }));
     const plain = split && baselines(split, signals.totals);
     const row = {
       cluster,

@@ -13,11 +13,20 @@ type Report = (fraction: number) => void;
 async function bytesOf(raster: Raster | undefined, image: Raster): Promise<Uint8Array> {
   const [level] = raster?.levels ?? [];
   const planes = [];
-  for (let plane = 0; raster && plane < image.channels.length * level.depth; plane++) planes.push(storedAs(image.type, await level.read(Math.floor(plane / level.depth), plane % level.depth, wholeOf(level))));
-  return new Uint8Array((joinVectors([...planes, storedAs(image.type, allocate(image.type, 0))]) as StoredNumbers).buffer);
+  for (let plane = 0; raster && plane < image.channels.length * level.depth; plane++)
+    planes.push(
+      storedAs(image.type, await level.read(Math.floor(plane / level.depth), plane % level.depth, wholeOf(level))),
+    );
+  return new Uint8Array(
+    (joinVectors([...planes, storedAs(image.type, allocate(image.type, 0))]) as StoredNumbers).buffer,
+  );
 }
 
-async function eachTile(sets: TileSet[], report: Report, visit: (place: number, raster?: Raster) => Promise<void>): Promise<void> {
+async function eachTile(
+  sets: TileSet[],
+  report: Report,
+  visit: (place: number, raster?: Raster) => Promise<void>,
+): Promise<void> {
   const count = sets.reduce((total, { ids }) => total + ids.length, 0);
   let first = 0;
   for (const { readingOrder, rasterOf } of sets) {
@@ -34,14 +43,20 @@ export function tileShape({ channels, hasZ, levels }: Raster, width: number, hei
 }
 
 /** One array of all tiles, which have one size. */
-export async function writeStack(path: string, sets: TileSet[], image: Raster, shape: number[], report: Report): Promise<void> {
+export async function writeStack(
+  path: string,
+  sets: TileSet[],
+  image: Raster,
+  shape: number[],
+  report: Report,
+): Promise<void> {
   const [file, header] = [openSync(path, "w"), npyHeader(image.type, shape)];
   const size = shape.slice(1).reduce((product, length) => product * length, NUMBER_TYPES[image.type].BYTES_PER_ELEMENT);
   try {
     writeSync(file, header);
     await eachTile(sets, report, async (place, raster) => {
       const bytes = raster ? await bytesOf(raster, image) : new Uint8Array(size);
-      for (let at = 0; at < size; ) at += writeSync(file, bytes, at, size - at, header.length + place * size + at);
+      for (let at = 0; at < size;) at += writeSync(file, bytes, at, size - at, header.length + place * size + at);
     });
   } finally {
     closeSync(file);
@@ -53,6 +68,9 @@ export function writeSingles(folder: string, sets: TileSet[], image: Raster, rep
   mkdirSync(folder);
   return eachTile(sets, report, async (place, raster) => {
     const { width = 0, height = 0 } = raster?.levels[0] ?? {};
-    writeFileSync(join(folder, `${place}.npy`), Buffer.concat([npyHeader(image.type, tileShape(image, width, height)), await bytesOf(raster, image)]));
+    writeFileSync(
+      join(folder, `${place}.npy`),
+      Buffer.concat([npyHeader(image.type, tileShape(image, width, height)), await bytesOf(raster, image)]),
+    );
   });
 }

@@ -73,7 +73,10 @@ function accuracy(odds: Float32Array, labels: Uint8Array, from: number): number 
 }
 
 function totalLoss(odds: Float32Array, labels: Uint8Array, items: Int32Array): number {
-  return odds.reduce((loss, z, i) => loss + Math.max(z, 0) + Math.log1p(Math.exp(-Math.abs(z))) - z * labels[items[i]], 0);
+  return odds.reduce(
+    (loss, z, i) => loss + Math.max(z, 0) + Math.log1p(Math.exp(-Math.abs(z))) - z * labels[items[i]],
+    0,
+  );
 }
 
 /** Stops once the validation score, or without validation cells the training loss, has stopped improving. */
@@ -88,12 +91,19 @@ async function train(
     let loss = 0;
     for (const items of cutInto(new Random(seed, 100 + epochs++).permutation(counts.training), BATCH)) {
       const odds = await learner.step({ items, share: 1 / items.length, draw: 0 }, ++steps, RATE);
-      if (validation.length === 0)
-        loss += totalLoss(odds, labels, items);
+      if (validation.length === 0) loss += totalLoss(odds, labels, items);
     }
     const odds = await learner.evaluate(validation);
-    const score = odds.length === 0 ? -loss / counts.training : stopBy === "loss" ? -totalLoss(odds, labels, validation) / odds.length : accuracy(odds, labels, counts.training);
-    waited = score < best + (odds.length > 0 && stopBy === "loss" ? TOLERANCE.validationLoss : TOLERANCE.usual) ? waited + 1 : 0;
+    const score =
+      odds.length === 0
+        ? -loss / counts.training
+        : stopBy === "loss"
+          ? -totalLoss(odds, labels, validation) / odds.length
+          : accuracy(odds, labels, counts.training);
+    waited =
+      score < best + (odds.length > 0 && stopBy === "loss" ? TOLERANCE.validationLoss : TOLERANCE.usual)
+        ? waited + 1
+        : 0;
     if (score > best && validation.length > 0) kept = (await learner.read()).weights;
     best = Math.max(best, score);
   }

@@ -18,7 +18,17 @@ export async function openLabelledCounts(path: string, labelColumn?: string): Pr
   if (sheet?.is !== "sheet") throw new FileError(path, "it has no matrix X", "Choose an .h5ad file with counts.");
   const labels = labelColumn === undefined ? undefined : table.obs.columns.get(labelColumn);
   if (labelColumn !== undefined && !labels)
-    throw new FileError(path, `its cells have no column ${labelColumn}`, `Choose from: ${[...table.obs.columns.keys()].slice(0, 40).join(", ")}.`);
-  const matrix = matrixOfSheet(path, path, sheet, featuresOf(frame?.is === "frame" ? frame : table.var), textsOf(table.obs.index));
+    throw new FileError(
+      path,
+      `its cells have no column ${labelColumn}`,
+      `Choose from: ${[...table.obs.columns.keys()].slice(0, 40).join(", ")}.`,
+    );
+  const matrix = matrixOfSheet(
+    path,
+    path,
+    sheet,
+    featuresOf(frame?.is === "frame" ? frame : table.var),
+    textsOf(table.obs.index),
+  );
   return { ...matrix, labels: labels && categoryColumn(seriesTexts(labels)) };
 }

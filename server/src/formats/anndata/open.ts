@@ -16,11 +16,18 @@ const MAX_SEARCH_DEPTH = 4;
 export const SIMULATED_KEY = "stroma_simulated";
 
 /** `path` is the table's own file or folder. */
-export function tableSources(path: string, table: () => Promise<Annotated>, positions: (table: Annotated) => Promise<Positions>): Sources {
-  const source = <T>(open: (table: Annotated) => Promise<T | undefined>): ReturnType<typeof sourcesFor<T>> => sourcesFor([path], async () => open(await table()));
+export function tableSources(
+  path: string,
+  table: () => Promise<Annotated>,
+  positions: (table: Annotated) => Promise<Positions>,
+): Sources {
+  const source = <T>(open: (table: Annotated) => Promise<T | undefined>): ReturnType<typeof sourcesFor<T>> =>
+    sourcesFor([path], async () => open(await table()));
   return {
     matrix: source(async (loaded) => matrixOf(path, await stampOf(path), loaded)),
-    cells: source(async (loaded) => frameCells(await stampOf(path), cellIdsOf(loaded), loaded.obs.columns, () => positions(loaded))),
+    cells: source(async (loaded) =>
+      frameCells(await stampOf(path), cellIdsOf(loaded), loaded.obs.columns, () => positions(loaded)),
+    ),
     annotations: source(annotationsOf),
   };
 }
@@ -28,18 +35,39 @@ export function tableSources(path: string, table: () => Promise<Annotated>, posi
 async function tablesBelow(tree: Tree, node: string, depth = 0): Promise<string[]> {
   if (await isAnnData(tree, node)) return [node];
   const found = [];
-  for (const child of depth < MAX_SEARCH_DEPTH && (await tree.kindOf(node)) !== "array" ? tree.children(node) : []) found.push(...(await tablesBelow(tree, nodeIn(node, child), depth + 1)));
+  for (const child of depth < MAX_SEARCH_DEPTH && (await tree.kindOf(node)) !== "array" ? tree.children(node) : [])
+    found.push(...(await tablesBelow(tree, nodeIn(node, child), depth + 1)));
   return found;
 }
 
 /** `node` is a group inside the file or store. A store with a single table anywhere needs none. */
 export async function openAnnData(path: string, node: string, shown: Shown): Promise<Dataset> {
-  const withTree: WithTree = /\.h5ad(\.gz)?$/i.test(path) ? hdf5Tree(path, "an AnnData file") : (await ZarrStore.open(path)).withTree;
+  const withTree: WithTree = /\.h5ad(\.gz)?$/i.test(path)
+    ? hdf5Tree(path, "an AnnData file")
+    : (await ZarrStore.open(path)).withTree;
   const roots = await withTree((tree) => tablesBelow(tree, node));
-  if (roots.length === 0) throw new FileError(shown.path, "it holds no AnnData table", "Choose an .h5ad file, or an AnnData or SpatialData store.");
-  if (roots.length > 1) throw new FileError(shown.path, `it is not a table itself, but holds these: ${roots.slice(0, 10).join(", ")}`, `Choose one, such as ${path}/${roots[0]}.`);
+  if (roots.length === 0)
+    throw new FileError(
+      shown.path,
+      "it holds no AnnData table",
+      "Choose an .h5ad file, or an AnnData or SpatialData store.",
+    );
+  if (roots.length > 1)
+    throw new FileError(
+      shown.path,
+      `it is not a table itself, but holds these: ${roots.slice(0, 10).join(", ")}`,
+      `Choose one, such as ${path}/${roots[0]}.`,
+    );
   const remarks: FileError[] = [];
   const table = lazy(() => readAnnData(withTree, roots[0], (problem) => remarks.push(problem)));
-  const manifest = async (): Promise<Manifest | undefined> => ((await withTree((tree) => tree.kindOf(nodeIn(roots[0], `uns/${SIMULATED_KEY}`)))) ? { facts: [], simulated: true } : undefined);
-  return assemble("anndata", shown, { ...tableSources(path, table, storedPositions), manifest: sourcesFor([path], manifest) }, { table, remarks });
+  const manifest = async (): Promise<Manifest | undefined> =>
+    (await withTree((tree) => tree.kindOf(nodeIn(roots[0], `uns/${SIMULATED_KEY}`))))
+      ? { facts: [], simulated: true }
+      : undefined;
+  return assemble(
+    "anndata",
+    shown,
+    { ...tableSources(path, table, storedPositions), manifest: sourcesFor([path], manifest) },
+    { table, remarks },
+  );
 }

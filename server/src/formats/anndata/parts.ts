@@ -20,8 +20,15 @@ export function cellIdsOf({ obs, link }: Annotated): string[] {
 }
 
 export function featuresOf({ index, columns }: Frame): Feature[] {
-  const column = (...names: string[]): string[] | undefined => names.flatMap((name) => columns.get(name) ?? []).map(seriesTexts).at(0);
-  const [ids = textsOf(index), names = textsOf(index)] = [column("gene_ids", "gene_id", "ensembl_id", "feature_id"), column("feature_name", "gene_name", "gene_symbols")];
+  const column = (...names: string[]): string[] | undefined =>
+    names
+      .flatMap((name) => columns.get(name) ?? [])
+      .map(seriesTexts)
+      .at(0);
+  const [ids = textsOf(index), names = textsOf(index)] = [
+    column("gene_ids", "gene_id", "ensembl_id", "feature_id"),
+    column("feature_name", "gene_name", "gene_symbols"),
+  ];
   // Atlases use this column for the biotype.
   const types = [column("feature_types", "feature_type")].find((stored) => stored?.some(knownFeatureType));
   return ids.map((id, f) => toFeature(id || names[f], names[f] || id, types?.[f]));
@@ -29,8 +36,13 @@ export function featuresOf({ index, columns }: Frame): Feature[] {
 
 /** Up to `most` columns of an array or frame in `obsm`, with their names. */
 export async function columnsIn(value: Stored | undefined, most = Infinity): Promise<[string, Float64Array][]> {
-  if (value?.is === "frame") return [...value.columns].filter(([, series]) => isNumeric(series)).slice(0, most).map(([name, series]) => [name, seriesNumbers(series)]);
-  const width = value?.is === "sheet" ? value.columnCount : value?.is === "array" && isNumeric(value) ? (value.shape[1] ?? 1) : 0;
+  if (value?.is === "frame")
+    return [...value.columns]
+      .filter(([, series]) => isNumeric(series))
+      .slice(0, most)
+      .map(([name, series]) => [name, seriesNumbers(series)]);
+  const width =
+    value?.is === "sheet" ? value.columnCount : value?.is === "array" && isNumeric(value) ? (value.shape[1] ?? 1) : 0;
   const wanted = Array.from({ length: Math.min(most, width) }, (_, c) => c);
   if (value?.is === "sheet") return (await sheetColumns(value, wanted)).map((values, c) => [String(c), values]);
   const all = value?.is === "array" && width > 0 ? seriesNumbers(value) : new Float64Array();
@@ -41,8 +53,13 @@ export async function columnsIn(value: Stored | undefined, most = Infinity): Pro
 export async function storedPositions(table: Annotated): Promise<Positions> {
   const obsm = await table.members("obsm");
   const pair = await columnsIn(obsm.get("spatial") ?? obsm.get("X_spatial"), 2);
-  const named = ["?_centroid", "center_?", "?"].map((name) => ["x", "y"].flatMap((axis) => table.obs.columns.get(name.replace("?", axis)) ?? []).filter(isNumeric)).find(({ length }) => length === 2);
-  const [x, y = x] = pair.length === 2 ? pair.map(([, values]) => values) : (named?.map(seriesNumbers) ?? [new Float64Array(table.obs.index.length).fill(NaN)]);
+  const named = ["?_centroid", "center_?", "?"]
+    .map((name) => ["x", "y"].flatMap((axis) => table.obs.columns.get(name.replace("?", axis)) ?? []).filter(isNumeric))
+    .find(({ length }) => length === 2);
+  const [x, y = x] =
+    pair.length === 2
+      ? pair.map(([, values]) => values)
+      : (named?.map(seriesNumbers) ?? [new Float64Array(table.obs.index.length).fill(NaN)]);
   return { x, y };
 }
 
@@ -53,7 +70,13 @@ export function matrixOfSheet(path: string, stamp: string, sheet: Sheet, feature
     scan: (visit) =>
       sheet.scan((block) => {
         const values = new Float32Array(block.values);
-        for (let i = 0; i < values.length; i++) if (!Number.isFinite(values[i])) throw new FileError(path, `its matrix holds the value ${values[i]}`, "Replace such values, for instance by 0.");
+        for (let i = 0; i < values.length; i++)
+          if (!Number.isFinite(values[i]))
+            throw new FileError(
+              path,
+              `its matrix holds the value ${values[i]}`,
+              "Replace such values, for instance by 0.",
+            );
         visit({ ...block, values });
       }),
   };
@@ -71,18 +94,37 @@ export async function matrixOf(path: string, stamp: string, table: Annotated): P
     genes,
     ...proteins.map(([name, values]): Matrix => ({
       ...{ ...genes, features: [{ id: name, name, type: "protein" }], entryCount: cells.length },
-      scan: (visit) => Promise.resolve(visit({ cells, features: new Int32Array(cells.length), values: Float32Array.from(values, (value) => value || 0) })),
+      scan: (visit) =>
+        Promise.resolve(
+          visit({
+            cells,
+            features: new Int32Array(cells.length),
+            values: Float32Array.from(values, (value) => value || 0),
+          }),
+        ),
     })),
   ]);
 }
 
 export async function annotationsOf(table: Annotated): Promise<Annotations | undefined> {
   const ids = cellIdsOf(table);
-  const named = new Set(CLUSTER_COLUMNS.flatMap((pattern) => [...table.obs.columns].filter(([name, series]) => pattern.test(name) && !isNumeric(series))));
-  const groupings = [...new Map(named)].map(([id, series]) => ({ id, title: id, load: () => Promise.resolve({ ids, column: columnOf(series) }) }));
+  const named = new Set(
+    CLUSTER_COLUMNS.flatMap((pattern) =>
+      [...table.obs.columns].filter(([name, series]) => pattern.test(name) && !isNumeric(series)),
+    ),
+  );
+  const groupings = [...new Map(named)].map(([id, series]) => ({
+    id,
+    title: id,
+    load: () => Promise.resolve({ ids, column: columnOf(series) }),
+  }));
   const embeddings = [...(await table.members("obsm"))]
     .filter(([name]) => /umap|tsne/i.test(name))
     .sort(([a], [b]) => Number(/umap/i.test(b)) - Number(/umap/i.test(a)))
-    .map(([id, value]) => ({ id, title: id.replace(/^X_/, ""), load: () => columnsIn(value, 2).then(([[, x], [, y] = [, x]]) => ({ ids, x, y })) }));
+    .map(([id, value]) => ({
+      id,
+      title: id.replace(/^X_/, ""),
+      load: () => columnsIn(value, 2).then(([[, x], [, y] = [, x]]) => ({ ids, x, y })),
+    }));
   return groupings.length + embeddings.length > 0 ? { groupings, embeddings } : undefined;
 }

@@ -1,5 +1,13 @@
 import type { Dataset, File, Group } from "h5wasm/node";
-import { asNumbers, NUMBER_TYPES, storedAs, textsOf, type NumberType, type StoredNumbers, type Vector } from "../../model/frame";
+import {
+  asNumbers,
+  NUMBER_TYPES,
+  storedAs,
+  textsOf,
+  type NumberType,
+  type StoredNumbers,
+  type Vector,
+} from "../../model/frame";
 import { FileError, reading } from "../../support/errors";
 import { unzippedCopy } from "../archive/gzip";
 import { rowWidth, type Tree, type TreeArray, type WithTree } from "../tree";
@@ -10,7 +18,9 @@ const MAX_ELEMENTS_AT_ONCE = 265_000_000;
 /** By HDF5's class of type. h5py stores booleans as an enumeration. */
 function storedType({ type, size, signed }: Dataset["metadata"]): TreeArray["type"] {
   const name = type === 0 ? `${signed ? "" : "u"}int${8 * size}` : type === 1 ? `float${8 * size}` : "";
-  return name in NUMBER_TYPES ? (name as NumberType) : (({ 3: "text", 6: "records", 8: "boolean" } as const)[type] ?? "other");
+  return name in NUMBER_TYPES
+    ? (name as NumberType)
+    : (({ 3: "text", 6: "records", 8: "boolean" } as const)[type] ?? "other");
 }
 
 function plain(value: unknown): unknown {
@@ -19,9 +29,17 @@ function plain(value: unknown): unknown {
 }
 
 function vectorOf(values: unknown, type: TreeArray["type"]): Vector {
-  if (ArrayBuffer.isView(values)) return type === "boolean" ? new Uint8Array(values as Int8Array) : (values as StoredNumbers);
-  const list = [values].flat(2).flatMap((value) => (ArrayBuffer.isView(value) ? [...(value as Float64Array)] : [value]));
-  return type === "text" ? list.map(String) : storedAs(type in NUMBER_TYPES ? (type as NumberType) : type === "boolean" ? "uint8" : "float64", list.map(Number));
+  if (ArrayBuffer.isView(values))
+    return type === "boolean" ? new Uint8Array(values as Int8Array) : (values as StoredNumbers);
+  const list = [values]
+    .flat(2)
+    .flatMap((value) => (ArrayBuffer.isView(value) ? [...(value as Float64Array)] : [value]));
+  return type === "text"
+    ? list.map(String)
+    : storedAs(
+        type in NUMBER_TYPES ? (type as NumberType) : type === "boolean" ? "uint8" : "float64",
+        list.map(Number),
+      );
 }
 
 function arrayOf(path: string, local: string, dataset: Dataset): TreeArray {
@@ -33,7 +51,10 @@ function arrayOf(path: string, local: string, dataset: Dataset): TreeArray {
     if ((to - from) * width > MAX_ELEMENTS_AT_ONCE) throw new FileError(path, `${dataset.path} is too large to read`);
     if (to <= from || width === 0) return vectorOf([], type);
     if (quick === null) quick = chunkReader(local, dataset);
-    return vectorOf(quick ? await quick(from, to) : to - from === length ? dataset.value : dataset.slice([[from, to]]), type);
+    return vectorOf(
+      quick ? await quick(from, to) : to - from === length ? dataset.value : dataset.slice([[from, to]]),
+      type,
+    );
   };
   return {
     shape,
@@ -49,7 +70,15 @@ function arrayOf(path: string, local: string, dataset: Dataset): TreeArray {
     fields() {
       const rows = dataset.value as unknown[][];
       const members = dataset.metadata.compound_type?.members ?? [];
-      return new Map(members.map((member, m) => [member.name, vectorOf(rows.map((row) => row[m]), storedType(member.array_type ?? member))]));
+      return new Map(
+        members.map((member, m) => [
+          member.name,
+          vectorOf(
+            rows.map((row) => row[m]),
+            storedType(member.array_type ?? member),
+          ),
+        ]),
+      );
     },
   };
 }

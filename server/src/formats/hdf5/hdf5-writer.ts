@@ -7,14 +7,17 @@ import { hdf5 } from "./library";
 const CHUNK_VALUES = 1 << 16;
 
 /** The library writes a view's whole buffer. */
-const alone = (values: StoredNumbers): StoredNumbers => (values.byteLength === values.buffer.byteLength ? values : values.slice());
+const alone = (values: StoredNumbers): StoredNumbers =>
+  values.byteLength === values.buffer.byteLength ? values : values.slice();
 
-const addressOf = (dataset: Dataset): number => Number(Buffer.from(dataset.create_reference().ref_data).readBigUInt64LE());
+const addressOf = (dataset: Dataset): number =>
+  Number(Buffer.from(dataset.create_reference().ref_data).readBigUInt64LE());
 
 function annotate(entity: Group | Dataset, attributes: Attributes = {}): void {
   for (const [name, value] of Object.entries(attributes)) {
     if (typeof value === "boolean") entity.create_attribute(name, Number(value), null, "<b");
-    else if (!Array.isArray(value) || typeof value[0] === "string") entity.create_attribute(name, value as string | string[]);
+    else if (!Array.isArray(value) || typeof value[0] === "string")
+      entity.create_attribute(name, value as string | string[]);
     else entity.create_attribute(name, storedAs("int64", value as number[]), [value.length]);
   }
 }
@@ -36,7 +39,13 @@ export async function writeHdf5(path: string, write: (writer: TreeWriter) => Pro
       growing(name, type, attributes, width) {
         const rest = width === undefined ? [] : [width];
         const chunks = [Math.ceil(CHUNK_VALUES / (width || 1)), ...rest.map((length) => length || 1)];
-        const dataset = file.create_dataset({ name, data: storedAs(type, []), shape: [0, ...rest], maxshape: [null, ...rest.map(() => null)], chunks });
+        const dataset = file.create_dataset({
+          name,
+          data: storedAs(type, []),
+          shape: [0, ...rest],
+          maxshape: [null, ...rest.map(() => null)],
+          chunks,
+        });
         annotate(dataset, attributes);
         if (type.endsWith("int64")) longs.push(addressOf(dataset));
         let rows = 0;

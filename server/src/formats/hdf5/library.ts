@@ -33,4 +33,3 @@ async function openFile(path: string): Promise<File> {
     throw new Error(cause, { cause: error });
   }
 }
-

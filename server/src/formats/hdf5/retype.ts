@@ -31,7 +31,9 @@ async function findDatatype(file: FileHandle, start: number, length: number): Pr
   for (let at = 0; at + 8 <= length; at += 8 + block.readUInt16LE(at + 2)) {
     const type = block.readUInt16LE(at);
     if (type === DATATYPE && block.readUInt16LE(at + 2) === 16) return start + at;
-    const further = type === CONTINUATION && (await findDatatype(file, Number(block.readBigUInt64LE(at + 8)), Number(block.readBigUInt64LE(at + 16))));
+    const further =
+      type === CONTINUATION &&
+      (await findDatatype(file, Number(block.readBigUInt64LE(at + 8)), Number(block.readBigUInt64LE(at + 16))));
     if (further) return further;
   }
   return undefined;
@@ -53,8 +55,16 @@ export async function retype(path: string, booleans: number[], longs: number[]):
       }
       // The new message is too long for the old one's place. It goes to the end, and a continuation, which fits, points there.
       header.writeUInt16LE(header.readUInt16LE(2) + 1, 2);
-      const continuation = Buffer.concat([Buffer.from([CONTINUATION, 0, 16, 0, 0, 0, 0, 0]), words(end, MESSAGE.length)]);
-      const edits = [[address, header], [place, continuation], [end, MESSAGE], [END_OF_FILE, words((end += MESSAGE.length))]] as const;
+      const continuation = Buffer.concat([
+        Buffer.from([CONTINUATION, 0, 16, 0, 0, 0, 0, 0]),
+        words(end, MESSAGE.length),
+      ]);
+      const edits = [
+        [address, header],
+        [place, continuation],
+        [end, MESSAGE],
+        [END_OF_FILE, words((end += MESSAGE.length))],
+      ] as const;
       for (const [position, bytes] of edits) await file.write(bytes, 0, bytes.length, position);
     }
   } finally {

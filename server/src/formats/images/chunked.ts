@@ -6,11 +6,21 @@ import type { Box } from "../../protocol/geometry";
 export const CHUNK_SIDE = 1024;
 
 /** The chunks of a grid from (0, 0) that touch a window, each cut off at the edges of `within`. */
-export function chunksOver([x0, y0, x1, y1]: Box, width = CHUNK_SIDE, height = width, within: Box = [x0, y0, x1, y1]): Box[] {
+export function chunksOver(
+  [x0, y0, x1, y1]: Box,
+  width = CHUNK_SIDE,
+  height = width,
+  within: Box = [x0, y0, x1, y1],
+): Box[] {
   const chunks: Box[] = [];
   for (let y = height * Math.floor(y0 / height); y < y1; y += height)
     for (let x = width * Math.floor(x0 / width); x < x1; x += width)
-      chunks.push([Math.max(x, within[0]), Math.max(y, within[1]), Math.min(x + width, within[2]), Math.min(y + height, within[3])]);
+      chunks.push([
+        Math.max(x, within[0]),
+        Math.max(y, within[1]),
+        Math.min(x + width, within[2]),
+        Math.min(y + height, within[3]),
+      ]);
   return chunks;
 }
 
@@ -33,13 +43,23 @@ export function paste(from: Numbers, fromBox: Box, to: Numbers, toBox: Box): voi
 }
 
 /** Reads whole chunks through `keep`, a bounded cache, so that small windows do not decode the same chunk again. */
-export function cachedLevel(level: Level, type: NumberType, [width, height]: number[], keep: (key: string, read: () => Promise<Numbers>) => Promise<Numbers>): Level {
+export function cachedLevel(
+  level: Level,
+  type: NumberType,
+  [width, height]: number[],
+  keep: (key: string, read: () => Promise<Numbers>) => Promise<Numbers>,
+): Level {
   return {
     ...level,
     async read(channel, z, window) {
       const pixels = allocate(type, areaOf(window));
       for (const chunk of chunksOver(window, width, height, [0, 0, level.width, level.height]))
-        paste(await keep(`${level.width} ${channel} ${z} ${chunk.join()}`, () => level.read(channel, z, chunk)), chunk, pixels, window);
+        paste(
+          await keep(`${level.width} ${channel} ${z} ${chunk.join()}`, () => level.read(channel, z, chunk)),
+          chunk,
+          pixels,
+          window,
+        );
       return pixels;
     },
   };

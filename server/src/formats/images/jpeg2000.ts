@@ -8,12 +8,20 @@ import { lazy } from "../../support/lazy";
 const COMPRESSIONS = [34712, 33003, 33004, 33005];
 
 interface OpenJpeg {
-  J2KDecoder: new () => { getEncodedBuffer(length: number): Uint8Array; decode(): void; getDecodedBuffer(): Uint8Array; getFrameInfo(): { width: number; height: number }; delete(): void };
+  J2KDecoder: new () => {
+    getEncodedBuffer(length: number): Uint8Array;
+    decode(): void;
+    getDecodedBuffer(): Uint8Array;
+    getFrameInfo(): { width: number; height: number };
+    delete(): void;
+  };
 }
 
 const library = lazy(async () => {
   // @ts-expect-error The package has no types.
-  const { default: load } = (await import("@cornerstonejs/codec-openjpeg/decodewasmjs")) as { default: (options: object) => Promise<OpenJpeg> };
+  const { default: load } = (await import("@cornerstonejs/codec-openjpeg/decodewasmjs")) as {
+    default: (options: object) => Promise<OpenJpeg>;
+  };
   const quiet = (): undefined => undefined;
   return load({ wasmBinary: await readFile(distFile("openjpeg.wasm")), print: quiet, printErr: quiet });
 });

@@ -31,31 +31,56 @@ async function openPlanes(path: string): Promise<{ planes: GeoTIFFImage[][]; des
     if (offset >= file.size) throw new Error("the file ends early");
     return (await file.read(offset, Math.min(length, file.size - offset))).buffer;
   };
-  const source = { fileSize: file.size, fetch: (slices: Parameters<typeof slice>[0][]) => Promise.all(slices.map(slice)), fetchSlice: () => Promise.reject(new Error("unused")), close: () => Promise.resolve() };
+  const source = {
+    fileSize: file.size,
+    fetch: (slices: Parameters<typeof slice>[0][]) => Promise.all(slices.map(slice)),
+    fetchSlice: () => Promise.reject(new Error("unused")),
+    close: () => Promise.resolve(),
+  };
   const tiff = await GeoTIFF.fromSource(source, {});
   const planes: GeoTIFFImage[][] = [];
   for (let index = 0, more = true; more; index++) {
     if (index === MAX_PLANES) throw new FileError(path, `it passes the limit of ${MAX_PLANES} planes`, "Split it.");
     const image = await tiff.getImage(index);
     more = image.fileDirectory.nextIFDByteOffset !== 0;
-    const offsets = [(await image.fileDirectory.loadValue(330)) ?? []].flatMap((value: number | ArrayLike<number>) => (typeof value === "object" ? Array.from(value, Number) : [value]));
-    const smaller = await Promise.all(offsets.map(async (offset) => new Image(await tiff.parser.parseFileDirectoryAt(offset), tiff.littleEndian, false, source)));
+    const offsets = [(await image.fileDirectory.loadValue(330)) ?? []].flatMap((value: number | ArrayLike<number>) =>
+      typeof value === "object" ? Array.from(value, Number) : [value],
+    );
+    const smaller = await Promise.all(
+      offsets.map(
+        async (offset) => new Image(await tiff.parser.parseFileDirectoryAt(offset), tiff.littleEndian, false, source),
+      ),
+    );
     const first = planes.at(0)?.[0] ?? image;
     // A smaller page is a level of the one plane before it, if it has its proportions, and else a label or thumbnail.
-    if (image.getWidth() === first.getWidth() && image.getHeight() === first.getHeight()) planes.push([image, ...smaller]);
-    else if (planes.length === 1 && Math.abs(image.getWidth() / first.getWidth() - image.getHeight() / first.getHeight()) < 0.002) planes[0].push(image);
+    if (image.getWidth() === first.getWidth() && image.getHeight() === first.getHeight())
+      planes.push([image, ...smaller]);
+    else if (
+      planes.length === 1 &&
+      Math.abs(image.getWidth() / first.getWidth() - image.getHeight() / first.getHeight()) < 0.002
+    )
+      planes[0].push(image);
   }
   return { planes, description: String((await planes[0][0].fileDirectory.loadValue(270)) ?? "") };
 }
 
 function attribute(xml: string, name: string): string | undefined {
-  return new RegExp(`\\s${name}="([^"]*)"`).exec(xml)?.[1].replace(/&(amp|lt|gt|quot);|&#(\d+);/g, (_, word: "amp", code: string) => (code ? String.fromCodePoint(Number(code)) : { amp: "&", lt: "<", gt: ">", quot: '"' }[word]));
+  return new RegExp(`\\s${name}="([^"]*)"`)
+    .exec(xml)?.[1]
+    .replace(/&(amp|lt|gt|quot);|&#(\d+);/g, (_, word: "amp", code: string) =>
+      code ? String.fromCodePoint(Number(code)) : { amp: "&", lt: "<", gt: ">", quot: '"' }[word],
+    );
 }
 
 /** Several files are the channels of one image, as in Xenium's morphology_focus. Without OME-XML, pages are channels. */
 export async function openTiff(...paths: string[]): Promise<Pixels> {
-  const files = await Promise.all(paths.map((path) => reading(path, FORMAT, async () => ({ path, ...(await openPlanes(path)) }))));
-  const [{ path, description }, planes] = [files[0], files.flatMap((file) => file.planes.map((images) => ({ path: file.path, images })))];
+  const files = await Promise.all(
+    paths.map((path) => reading(path, FORMAT, async () => ({ path, ...(await openPlanes(path)) }))),
+  );
+  const [{ path, description }, planes] = [
+    files[0],
+    files.flatMap((file) => file.planes.map((images) => ({ path: file.path, images }))),
+  ];
   const [first] = planes[0].images;
   const pixels = /<(\w+:)?Pixels\s[^>]*>/.exec(description)?.[0] ?? "";
   const stated = Number(attribute(pixels, "SizeZ") ?? /\bslices=(\d+)/.exec(description)?.[1] ?? 1);
@@ -64,22 +89,48 @@ export async function openTiff(...paths: string[]): Promise<Pixels> {
   const isZFirst = files.length > 1 || /^XY[^C]*Z/.test(attribute(pixels, "DimensionOrder") ?? "");
   const names = [...description.matchAll(/<(\w+:)?Channel\s[^>]*>/g)].map(([tag]) => attribute(tag, "Name"));
   const bits = Math.max(8, 2 ** Math.ceil(Math.log2(first.getBitsPerSample())));
-  const type = `${["uint", "uint", "int", "float"][first.getSampleFormat()]}${first.getSampleFormat() === 3 ? Math.max(32, bits) : bits}` as NumberType;
-  if (!(type in NUMBER_TYPES) || /int64/.test(type)) throw new FileError(path, `its pixels are of a type that cannot be read (${type})`, "Save it with 8, 16 or 32 bits.");
-  if (first.getTileWidth() * first.getTileHeight() > MAX_TILE_PIXELS || Math.max(first.getWidth(), first.getHeight()) > MAX_SIDE)
-    throw new FileError(path, "it passes the limits of 268 million pixels in one strip and 4 million on a side", "Save it as a tiled TIFF.");
+  const type =
+    `${["uint", "uint", "int", "float"][first.getSampleFormat()]}${first.getSampleFormat() === 3 ? Math.max(32, bits) : bits}` as NumberType;
+  if (!(type in NUMBER_TYPES) || /int64/.test(type))
+    throw new FileError(
+      path,
+      `its pixels are of a type that cannot be read (${type})`,
+      "Save it with 8, 16 or 32 bits.",
+    );
+  if (
+    first.getTileWidth() * first.getTileHeight() > MAX_TILE_PIXELS ||
+    Math.max(first.getWidth(), first.getHeight()) > MAX_SIDE
+  )
+    throw new FileError(
+      path,
+      "it passes the limits of 268 million pixels in one strip and 4 million on a side",
+      "Save it as a tiled TIFF.",
+    );
 
   const id = opened++;
-  const levels = planes[0].images.slice(0, Math.min(...planes.map(({ images }) => images.length))).map((own, level): Level => {
-    const read: Level["read"] = async (channel, z, window) => {
-      const page = Math.floor(channel / samples);
-      const plane = planes[isZFirst ? page * depth + z : z * pages + page];
-      const all = await decoded.get(`${id} ${level} ${page} ${z} ${window.join()}`, () => reading(plane.path, FORMAT, () => plane.images[level].readRasters({ window })));
-      return all[channel % samples] ?? allocate(type, areaOf(window));
-    };
-    return cachedLevel({ width: own.getWidth(), height: own.getHeight(), depth, read }, type, chunkSides(own.getTileWidth(), own.getTileHeight()), (_, decode) => decode());
-  });
-  const channels = Array.from({ length: pages * samples }, (_, c) => (samples === 1 ? names[c] : pages === 1 && samples < 5 ? "rgba"[c] : undefined) ?? String(c));
-  const pixelUm = Number(attribute(pixels, "PhysicalSizeX")) * (UM_PER_UNIT[attribute(pixels, "PhysicalSizeXUnit") ?? "µm"] ?? 1);
+  const levels = planes[0].images
+    .slice(0, Math.min(...planes.map(({ images }) => images.length)))
+    .map((own, level): Level => {
+      const read: Level["read"] = async (channel, z, window) => {
+        const page = Math.floor(channel / samples);
+        const plane = planes[isZFirst ? page * depth + z : z * pages + page];
+        const all = await decoded.get(`${id} ${level} ${page} ${z} ${window.join()}`, () =>
+          reading(plane.path, FORMAT, () => plane.images[level].readRasters({ window })),
+        );
+        return all[channel % samples] ?? allocate(type, areaOf(window));
+      };
+      return cachedLevel(
+        { width: own.getWidth(), height: own.getHeight(), depth, read },
+        type,
+        chunkSides(own.getTileWidth(), own.getTileHeight()),
+        (_, decode) => decode(),
+      );
+    });
+  const channels = Array.from(
+    { length: pages * samples },
+    (_, c) => (samples === 1 ? names[c] : pages === 1 && samples < 5 ? "rgba"[c] : undefined) ?? String(c),
+  );
+  const pixelUm =
+    Number(attribute(pixels, "PhysicalSizeX")) * (UM_PER_UNIT[attribute(pixels, "PhysicalSizeXUnit") ?? "µm"] ?? 1);
   return { channels, type, hasZ: depth > 1, levels, pixelUm: pixelUm || undefined };
 }

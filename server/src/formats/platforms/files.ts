@@ -5,8 +5,13 @@ import { FileError } from "../../support/errors";
 export function findFiles(folder: string, names: string[], ...patterns: RegExp[]): string[] {
   return patterns.flatMap((pattern) => {
     const found = names.filter((name) => !name.startsWith(".") && pattern.test(name)).sort();
-    if (new Set(found.map((name) => name.replace(/\.gz$/i, ""))).size <= 1) return found.map((name) => join(folder, name));
-    throw new FileError(folder, `it holds several files of one kind: ${found.slice(0, 5).join(", ")}`, "Move each sample's files into a folder of their own, or name one with --matrix-file, --cells-file or --transcripts-file.");
+    if (new Set(found.map((name) => name.replace(/\.gz$/i, ""))).size <= 1)
+      return found.map((name) => join(folder, name));
+    throw new FileError(
+      folder,
+      `it holds several files of one kind: ${found.slice(0, 5).join(", ")}`,
+      "Move each sample's files into a folder of their own, or name one with --matrix-file, --cells-file or --transcripts-file.",
+    );
   });
 }
 

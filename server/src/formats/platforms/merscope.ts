@@ -32,16 +32,28 @@ async function readParquetOutlines(path: string): Promise<Polygons> {
   const { geometry, frame } = await readGeoParquet(path);
   const [entities, planes] = ["entity_id", "zindex"].map((name) => findSeries(frame.columns, name));
   const [ids, z] = [entities ? seriesTexts(entities) : textsOf(frame.index), planes && seriesNumbers(planes)];
-  const chosen = [...groupBy(ids.keys(), (row) => ids[row]).values()].map((rows) => middle(rows.sort((a, b) => (z ? z[a] - z[b] : 0))));
-  return outlinesOf(takeShapes(geometry, Int32Array.from(chosen)), chosen.map((row) => ids[row]), IDENTITY);
+  const chosen = [...groupBy(ids.keys(), (row) => ids[row]).values()].map((rows) =>
+    middle(rows.sort((a, b) => (z ? z[a] - z[b] : 0))),
+  );
+  return outlinesOf(
+    takeShapes(geometry, Int32Array.from(chosen)),
+    chosen.map((row) => ids[row]),
+    IDENTITY,
+  );
 }
 
 async function readHdf5Outlines(folder: string): Promise<Polygons> {
   const [builder, ids] = [new GeometryBuilder(), new Set<string>()];
   for (const path of (await filesBelow(folder)).filter((name) => name.endsWith(".hdf5")))
-    await hdf5Tree(path, "a MERSCOPE boundary file")(async (tree) => {
+    await hdf5Tree(
+      path,
+      "a MERSCOPE boundary file",
+    )(async (tree) => {
       for (const id of tree.children("featuredata")) {
-        const planes = tree.children(`featuredata/${id}`).map((plane) => `featuredata/${id}/${plane}`).filter((plane) => tree.children(plane).includes("p_0"));
+        const planes = tree
+          .children(`featuredata/${id}`)
+          .map((plane) => `featuredata/${id}/${plane}`)
+          .filter((plane) => tree.children(plane).includes("p_0"));
         if (planes.length === 0 || ids.has(id)) continue;
         const { values } = await (await tree.array(`${middle(planes.sort(naturalOrder))}/p_0/coordinates`)).read();
         builder.add([[Array.from({ length: values.length / 2 }, (_, v) => values.subarray(2 * v, 2 * v + 2))]]);
@@ -56,13 +68,23 @@ async function mosaicMapping(folder: string, names: string[]): Promise<Affine | 
   if (matrix) return invert(await readAlignment(matrix));
   const manifest = names.includes("manifest.json") ? await readJsonObject(join(folder, "manifest.json")) : {};
   const [x0, y0, x1, y1] = [dig(manifest, "bbox_microns")].flat().map(Number);
-  const m = chain(scaling((x1 - x0) / Number(manifest.mosaic_width_pixels), (y1 - y0) / Number(manifest.mosaic_height_pixels)), translation(x0, y0));
+  const m = chain(
+    scaling((x1 - x0) / Number(manifest.mosaic_width_pixels), (y1 - y0) / Number(manifest.mosaic_height_pixels)),
+    translation(x0, y0),
+  );
   return m.every(Number.isFinite) ? m : undefined;
 }
 
-export async function openMerscope(folder: string, names: string[], shown: Shown, options: InputOptions): Promise<Dataset> {
+export async function openMerscope(
+  folder: string,
+  names: string[],
+  shown: Shown,
+  options: InputOptions,
+): Promise<Dataset> {
   const find = (...patterns: RegExp[]): string[] => findFiles(folder, names, ...patterns);
-  const transcripts = namedOr(options.transcriptsFile, () => find(/detected_transcripts\.parquet$/i, /detected_transcripts\.csv(\.gz)?$/i));
+  const transcripts = namedOr(options.transcriptsFile, () =>
+    find(/detected_transcripts\.parquet$/i, /detected_transcripts\.csv(\.gz)?$/i),
+  );
   const counts = namedOr(options.matrixFile, () => find(/cell_by_gene\w*\.csv(\.gz)?$/i));
   const imageFolder = join(folder, "images");
   const imageNames = await readdir(imageFolder).catch(() => []);
@@ -72,11 +94,25 @@ export async function openMerscope(folder: string, names: string[], shown: Shown
     "merscope",
     shown,
     {
-      matrix: counts.length === 0 && options.buildCounts ? sourcesFor(transcripts, countTranscripts) : sourcesFor(counts, async (path) => (await openWideTable(path)).matrix),
-      cells: sourcesFor(namedOr(options.cellsFile, () => find(/cell_metadata\.csv(\.gz)?$/i)), openCellFacts),
+      matrix:
+        counts.length === 0 && options.buildCounts
+          ? sourcesFor(transcripts, countTranscripts)
+          : sourcesFor(counts, async (path) => (await openWideTable(path)).matrix),
+      cells: sourcesFor(
+        namedOr(options.cellsFile, () => find(/cell_metadata\.csv(\.gz)?$/i)),
+        openCellFacts,
+      ),
       cellOutlines: [
-        ...sourcesFor(find(/cell_boundar(ies|y_polygons)\.parquet$/i), async (path) => memoryOutlines(await stampOf(path), () => readParquetOutlines(path))),
-        ...(names.some((name) => /cell_boundar.*\.parquet$/i.test(name)) ? [] : sourcesFor(find(/^cell_boundaries$/i), async (path) => memoryOutlines(await stampOf(path), () => readHdf5Outlines(path)), true)),
+        ...sourcesFor(find(/cell_boundar(ies|y_polygons)\.parquet$/i), async (path) =>
+          memoryOutlines(await stampOf(path), () => readParquetOutlines(path)),
+        ),
+        ...(names.some((name) => /cell_boundar.*\.parquet$/i.test(name))
+          ? []
+          : sourcesFor(
+              find(/^cell_boundaries$/i),
+              async (path) => memoryOutlines(await stampOf(path), () => readHdf5Outlines(path)),
+              true,
+            )),
       ],
       transcripts: sourcesFor(transcripts, (path) => openTranscriptTable(path), true),
     },
@@ -84,7 +120,10 @@ export async function openMerscope(folder: string, names: string[], shown: Shown
       imagePaths: mosaics.map((name) => join(imageFolder, name)),
       elements: extraElements(() =>
         [...planes].map(async ([plane, files]) => ({
-          ...(await openImage(files.map((name) => join(imageFolder, name)), { name: `mosaic_${plane}`, isLabels: false, mapping: await mosaicMapping(imageFolder, imageNames) })),
+          ...(await openImage(
+            files.map((name) => join(imageFolder, name)),
+            { name: `mosaic_${plane}`, isLabels: false, mapping: await mosaicMapping(imageFolder, imageNames) },
+          )),
           channels: files.map((name) => name.replace(/^mosaic_|_z\d+\.tif$/gi, "")),
         })),
       ),

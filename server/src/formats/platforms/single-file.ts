@@ -24,7 +24,17 @@ import { openTranscriptTable } from "../xenium/transcripts-table";
 const BIN_UM = 25;
 
 export function openRaster(raster: Raster, shown: Shown): Promise<Dataset> {
-  return datasetOfElements("image", shown, { elements: [raster], view: { system: [...raster.systems.keys()].at(0) ?? GLOBAL, unit: 1 }, attrs: {}, problems: [] }, () => shown.path);
+  return datasetOfElements(
+    "image",
+    shown,
+    {
+      elements: [raster],
+      view: { system: [...raster.systems.keys()].at(0) ?? GLOBAL, unit: 1 },
+      attrs: {},
+      problems: [],
+    },
+    () => shown.path,
+  );
 }
 
 /** A bin's id is its column and row. */
@@ -41,27 +51,50 @@ function openSpots(path: string, shown: Shown, umPerPixel?: number): Dataset {
     const matrix = await bins();
     const ids = await matrix.cellIds();
     const [x, y] = [0, 1].map((axis) => Float64Array.from(ids, (id) => BIN_UM * (Number(id.split("_")[axis]) + 0.5)));
-    return frameCells(matrix.stamp, ids, new Map([["cell_area", { values: x.map(() => BIN_UM ** 2) }]]), () => Promise.resolve({ x, y }));
+    return frameCells(matrix.stamp, ids, new Map([["cell_area", { values: x.map(() => BIN_UM ** 2) }]]), () =>
+      Promise.resolve({ x, y }),
+    );
   });
-  return assemble("stomics", shown, { matrix: sourcesFor([path], bins), cells, transcripts: sourcesFor([path], () => openTranscriptTable(path, umPerPixel)) });
+  return assemble("stomics", shown, {
+    matrix: sourcesFor([path], bins),
+    cells,
+    transcripts: sourcesFor([path], () => openTranscriptTable(path, umPerPixel)),
+  });
 }
 
-export async function openSingleFile(path: string, shown: Shown, { umPerPixel, buildCounts }: InputOptions): Promise<Dataset> {
-  if (isImageName(path)) return { ...(await openRaster(await openImage([path], { pixelUm: umPerPixel }), shown)), imagePaths: [path] };
+export async function openSingleFile(
+  path: string,
+  shown: Shown,
+  { umPerPixel, buildCounts }: InputOptions,
+): Promise<Dataset> {
+  if (isImageName(path))
+    return { ...(await openRaster(await openImage([path], { pixelUm: umPerPixel }), shown)), imagePaths: [path] };
   if (/\.h5(\.gz)?$/i.test(path)) return assemble("10x", shown, { matrix: sourcesFor([path], openH5Matrix) });
   const [rule, isParquet] = [needsColumns([], TRANSCRIPT_SCHEMA.oneOf), /\.parquet$/i.test(path)];
-  const names = isParquet ? (await Table.open(path, { required: [], text: [], numeric: [] })).columns.map(({ name }) => name) : ((await findHeader(path, rule).catch(() => undefined))?.names ?? []);
+  const names = isParquet
+    ? (await Table.open(path, { required: [], text: [], numeric: [] })).columns.map(({ name }) => name)
+    : ((await findHeader(path, rule).catch(() => undefined))?.names ?? []);
   const canonical = names.map(canonicalName);
-  if (rule.fits(canonical) && isSpotTable({ has: (name) => canonical.includes(name) })) return openSpots(path, shown, umPerPixel);
+  if (rule.fits(canonical) && isSpotTable({ has: (name) => canonical.includes(name) }))
+    return openSpots(path, shown, umPerPixel);
   if (rule.fits(canonical))
-    return assemble("table", shown, { transcripts: sourcesFor([path], () => openTranscriptTable(path, umPerPixel)), matrix: buildCounts ? sourcesFor([path], countTranscripts) : [] });
+    return assemble("table", shown, {
+      transcripts: sourcesFor([path], () => openTranscriptTable(path, umPerPixel)),
+      matrix: buildCounts ? sourcesFor([path], countTranscripts) : [],
+    });
   if (isParquet) return assemble("table", shown, { cells: sourcesFor([path], () => openCellFacts(path, umPerPixel)) });
   const wide = lazy(() => openWideTable(path));
   return assemble("table", shown, {
     matrix: sourcesFor([path], async () => [(await wide()).matrix].find(({ features }) => features.length > 0), true),
-    cells: sourcesFor([path], async () => {
-      const { matrix, facts } = await wide();
-      return frameCells(`${await stampOf(path)} ${umPerPixel}`, await matrix.cellIds(), facts, () => Promise.resolve(positionsIn(path, facts, matrix.cellCount, umPerPixel)));
-    }, true),
+    cells: sourcesFor(
+      [path],
+      async () => {
+        const { matrix, facts } = await wide();
+        return frameCells(`${await stampOf(path)} ${umPerPixel}`, await matrix.cellIds(), facts, () =>
+          Promise.resolve(positionsIn(path, facts, matrix.cellCount, umPerPixel)),
+        );
+      },
+      true,
+    ),
   });
 }

@@ -14,7 +14,12 @@ type Corner = { x: number; y: number } | number[];
 function addNested(value: unknown, depth: number, builder: GeometryBuilder): void {
   let parts = value ?? [];
   for (let level = depth; level < 3 && value; level++) parts = [parts];
-  builder.add((parts as Corner[][][]).map((rings) => rings.map((ring) => ring.map((corner) => (Array.isArray(corner) ? corner : [corner.x, corner.y])))), depth === 3 && (parts as unknown[]).length > 1);
+  builder.add(
+    (parts as Corner[][][]).map((rings) =>
+      rings.map((ring) => ring.map((corner) => (Array.isArray(corner) ? corner : [corner.x, corner.y]))),
+    ),
+    depth === 3 && (parts as unknown[]).length > 1,
+  );
 }
 
 /** Points with a `radius` column are circles. */
@@ -22,13 +27,19 @@ export function readGeoParquet(path: string): Promise<{ geometry: Geometry; fram
   return reading(path, "a GeoParquet file", async () => {
     const [rows, geo] = [parquetRelation(path), await parquetMetadata(path, "geo")];
     const columns = await columnsOf(rows);
-    const column = columns.find(({ name }) => name === dig(geo, "primary_column")) ?? columns.find(({ sqlType }) => /^(BLOB|GEOMETRY)/.test(sqlType));
+    const column =
+      columns.find(({ name }) => name === dig(geo, "primary_column")) ??
+      columns.find(({ sqlType }) => /^(BLOB|GEOMETRY)/.test(sqlType));
     if (!column) throw new FileError(path, "it has no column of geometries", "Choose a GeoParquet file.");
     const isWkb = /^(BLOB|GEOMETRY)/.test(column.sqlType);
     const depth = (column.sqlType.match(/\[\]/g) ?? []).length - Number(/^DOUBLE\[\]/.test(column.sqlType));
     const builder = new GeometryBuilder();
     let points = 0;
-    const value = isWkb ? (column.sqlType === "BLOB" ? identifier(column.name) : `ST_AsWKB(${identifier(column.name)})`) : identifier(column.name);
+    const value = isWkb
+      ? column.sqlType === "BLOB"
+        ? identifier(column.name)
+        : `ST_AsWKB(${identifier(column.name)})`
+      : identifier(column.name);
     await scanRelation(sql`SELECT ${value} FROM (${rows})`, (chunk) => {
       if (!isWkb) for (const [nested] of chunk.convertRows(JSDuckDBValueConverter)) addNested(nested, depth, builder);
       else
@@ -41,13 +52,27 @@ export function readGeoParquet(path: string): Promise<{ geometry: Geometry; fram
     const [geometry, frame] = [builder.finish(), await readParquetFrame(path, [column.name])];
     if (isWkb ? points === 0 : depth > 0) return { geometry, frame };
     const radius = frame.columns.get("radius");
-    if (!radius || geometry.xy.length !== 2 * frame.index.length) throw new FileError(path, "it has points that are not all circles with a radius", "Keep either circles or polygons in it.");
+    if (!radius || geometry.xy.length !== 2 * frame.index.length)
+      throw new FileError(
+        path,
+        "it has points that are not all circles with a radius",
+        "Keep either circles or polygons in it.",
+      );
     frame.columns.delete("radius");
     return { geometry: { ...geometry, radii: seriesNumbers(radius) }, frame };
   });
 }
 
 export function writeGeoParquet(path: string, geometry: Geometry, frame: Frame): Promise<void> {
-  const geo = { version: "1.0.0", primary_column: "geometry", columns: { geometry: { encoding: "WKB", crs: null, geometry_types: [] } } };
-  return writeParquetFrame(path, frame, { geometry: wkbWriter(geometry), ...(geometry.radii && { radius: { values: geometry.radii } }) }, { geo });
+  const geo = {
+    version: "1.0.0",
+    primary_column: "geometry",
+    columns: { geometry: { encoding: "WKB", crs: null, geometry_types: [] } },
+  };
+  return writeParquetFrame(
+    path,
+    frame,
+    { geometry: wkbWriter(geometry), ...(geometry.radii && { radius: { values: geometry.radii } }) },
+    { geo },
+  );
 }

@@ -18,9 +18,14 @@ const NAME_KEYS = [["cell_id"], ["name"], ["region"], ["label"], ["classificatio
 
 function finished(path: string, builder: GeometryBuilder, names: string[]): NamedPolygons {
   const geometry = builder.finish();
-  if (names.length === 0) throw new FileError(path, "it holds no polygon", "Choose a file with areas, not points or lines.");
+  if (names.length === 0)
+    throw new FileError(path, "it holds no polygon", "Choose a file with areas, not points or lines.");
   if (!geometry.xy.every(Number.isFinite) || geometry.rings.some((end, r) => r > 0 && end - geometry.rings[r - 1] < 3))
-    throw new FileError(path, "a polygon has under three corners, or a corner that is no pair of numbers", "Draw it again.");
+    throw new FileError(
+      path,
+      "a polygon has under three corners, or a corner that is no pair of numbers",
+      "Draw it again.",
+    );
   return { geometry, names, frame: { index: madeUnique(names), columns: new Map() } };
 }
 
@@ -32,10 +37,22 @@ async function readGeoJson(path: string): Promise<NamedPolygons> {
     const [type, coordinates] = [String(dig(geometry, "type")).toLowerCase(), dig(geometry, "coordinates")];
     if (type !== "polygon" && type !== "multipolygon") continue;
     const parts = type === "polygon" ? [coordinates] : coordinates;
-    const isNested = (value: unknown, depth: number): boolean => (depth === 0 ? typeof value === "number" : Array.isArray(value) && value.every((inner) => isNested(inner, depth - 1)));
-    if (!isNested(parts, 4)) throw new FileError(path, `the coordinates of its shape ${names.length + 1} are not a ${type}'s`, "Export it again as GeoJSON.");
+    const isNested = (value: unknown, depth: number): boolean =>
+      depth === 0
+        ? typeof value === "number"
+        : Array.isArray(value) && value.every((inner) => isNested(inner, depth - 1));
+    if (!isNested(parts, 4))
+      throw new FileError(
+        path,
+        `the coordinates of its shape ${names.length + 1} are not a ${type}'s`,
+        "Export it again as GeoJSON.",
+      );
     builder.add(parts as number[][][][]);
-    const name = [...NAME_KEYS.map((keys) => dig(item, "properties", ...keys)), dig(item, "cell"), dig(item, "id")].find((value) => typeof value === "string" || typeof value === "number");
+    const name = [
+      ...NAME_KEYS.map((keys) => dig(item, "properties", ...keys)),
+      dig(item, "cell"),
+      dig(item, "id"),
+    ].find((value) => typeof value === "string" || typeof value === "number");
     names.push(String(name ?? `region_${names.length + 1}`));
   }
   return finished(path, builder, names);

@@ -16,11 +16,13 @@ export function readWkb(bytes: Uint8Array, builder: GeometryBuilder): boolean {
     return (code & 0xffff) % 1000;
   };
   const ring = (count: number): void => {
-    for (let v = 0; v < count; v++, at += step) builder.vertex(view.getFloat64(at, isLittle), view.getFloat64(at + 8, isLittle));
+    for (let v = 0; v < count; v++, at += step)
+      builder.vertex(view.getFloat64(at, isLittle), view.getFloat64(at + 8, isLittle));
     builder.endRing();
   };
   const part = (type: number): void => {
-    if (type !== POINT && type !== POLYGON) throw new Error(`a shape is of WKB type ${type}, not a point, polygon or multipolygon`);
+    if (type !== POINT && type !== POLYGON)
+      throw new Error(`a shape is of WKB type ${type}, not a point, polygon or multipolygon`);
     if (type === POINT) ring(1);
     else for (let left = word(); left > 0; left--) ring(word());
     builder.endPart();
@@ -38,7 +40,8 @@ export function wkbWriter({ shapes, parts, rings, xy, radii, isMulti }: Geometry
   let view = new DataView(bytes.buffer);
   return (shape) => {
     const [first, last] = [shapes[shape], shapes[shape + 1]];
-    const size = 32 + 9 * (last - first) + 20 * (parts[last] - parts[first]) + 16 * (rings[parts[last]] - rings[parts[first]]);
+    const size =
+      32 + 9 * (last - first) + 20 * (parts[last] - parts[first]) + 16 * (rings[parts[last]] - rings[parts[first]]);
     if (bytes.length < size) view = new DataView((bytes = Buffer.alloc(2 * size)).buffer);
     let at = 0;
     const header = (type: number): number => (at = bytes.writeUInt32LE(type, bytes.writeUInt8(1, at)));

@@ -21,7 +21,9 @@ const GROUPS = [...Object.values(FOLDERS), EARLY_TABLES];
 export function zarrVersionOf(store: string): ZarrVersion {
   if (existsSync(join(store, "zarr.json"))) return 3;
   if (existsSync(join(store, ".zgroup"))) return 2;
-  throw new UserError(`${store} is not a Zarr store, and Stroma writes over nothing else. Choose a store, or a new name.`);
+  throw new UserError(
+    `${store} is not a Zarr store, and Stroma writes over nothing else. Choose a store, or a new name.`,
+  );
 }
 
 const namesIn = (folder: string): string[] => (existsSync(folder) ? readdirSync(folder) : []);
@@ -47,13 +49,19 @@ export async function swapIn(staged: string, target: string): Promise<void> {
 }
 
 /** Holds the store's lock. Consolidated metadata are taken away while `change` runs, so that they are never stale. */
-export async function editing(store: string, work: (change: (swap: () => Promise<void>) => Promise<void>) => Promise<void>): Promise<void> {
+export async function editing(
+  store: string,
+  work: (change: (swap: () => Promise<void>) => Promise<void>) => Promise<void>,
+): Promise<void> {
   const lock = join(store, LOCK);
   const [host, holder] = (await readFile(lock, "utf8").catch(() => "")).split(" ");
   if (host === hostname() && !isRunning(Number(holder))) await rm(lock, { force: true });
   await writeFile(lock, `${hostname()} ${process.pid}`, { flag: "wx" }).catch((error: unknown) => {
-    if (errorCode(error) === "EEXIST") throw new UserError(`Another process is writing to ${store}. Wait for it or, if there is none, delete ${lock}.`);
-    throw /^(EACCES|EROFS)$/.test(errorCode(error) ?? "") ? new UserError(`${store} cannot be written to. Copy it to a place of your own.`) : error;
+    if (errorCode(error) === "EEXIST")
+      throw new UserError(`Another process is writing to ${store}. Wait for it or, if there is none, delete ${lock}.`);
+    throw /^(EACCES|EROFS)$/.test(errorCode(error) ?? "")
+      ? new UserError(`${store} cannot be written to. Copy it to a place of your own.`)
+      : error;
   });
   try {
     for (const group of GROUPS) await recover(join(store, group));
@@ -67,23 +75,39 @@ export async function editing(store: string, work: (change: (swap: () => Promise
 }
 
 function placeOf(store: string, name: string): { group: string; path: string } | undefined {
-  return GROUPS.flatMap((group) => namesIn(join(store, group)).flatMap((entry) => (!/^\.|^zarr\.json$/.test(entry) && entry.toLowerCase() === name.toLowerCase() ? [{ group, path: join(store, group, entry) }] : []))).at(0);
+  return GROUPS.flatMap((group) =>
+    namesIn(join(store, group)).flatMap((entry) =>
+      !/^\.|^zarr\.json$/.test(entry) && entry.toLowerCase() === name.toLowerCase()
+        ? [{ group, path: join(store, group, entry) }]
+        : [],
+    ),
+  ).at(0);
 }
 
 /** All are written and read back before any takes its place, so they may be computed from those that they replace. */
-export async function writeElements(store: string, elements: Element[], overwrite: boolean, report: WriteReport = () => undefined): Promise<void> {
+export async function writeElements(
+  store: string,
+  elements: Element[],
+  overwrite: boolean,
+  report: WriteReport = () => undefined,
+): Promise<void> {
   const version = zarrVersionOf(store);
   checkNames(elements);
   await editing(store, async (change) => {
     const targets = elements.map(({ name, kind }) => {
       const place = placeOf(store, name);
-      if (place && place.group !== FOLDERS[kind] && !(kind === "table" && place.group === EARLY_TABLES)) throw new UserError(`${store} has ${name} among its ${place.group}. Delete that first, or choose another name.`);
-      if (place && !overwrite) throw new UserError(`${store} already has ${name}. Add --overwrite to replace it, or choose another name.`);
+      if (place && place.group !== FOLDERS[kind] && !(kind === "table" && place.group === EARLY_TABLES))
+        throw new UserError(
+          `${store} has ${name} among its ${place.group}. Delete that first, or choose another name.`,
+        );
+      if (place && !overwrite)
+        throw new UserError(`${store} already has ${name}. Add --overwrite to replace it, or choose another name.`);
       return place?.path ?? join(store, FOLDERS[kind], name);
     });
     await withScratchFolder(store, async (scratch) => {
       const staged = elements.map(({ kind, name }) => join(scratch, FOLDERS[kind], name));
-      for (const [i, element] of elements.entries()) await writeElement(staged[i], element, version, (done) => report((i + done) / elements.length, element.name));
+      for (const [i, element] of elements.entries())
+        await writeElement(staged[i], element, version, (done) => report((i + done) / elements.length, element.name));
       const [problem] = (await readSpatialData(scratch)).problems;
       if (problem) throw new Error(`A new element did not read back, so the store is unchanged: ${problem.reason}`);
       await flushFolder(scratch);
@@ -103,7 +127,8 @@ export async function deleteElements(store: string, names: string[]): Promise<vo
   await editing(store, (change) => {
     const places = names.map((name) => placeOf(store, name) ?? name);
     const absent = places.find((place) => typeof place === "string");
-    if (absent !== undefined) throw new UserError(`${store} has no element ${absent}. "stroma info" lists those that it has.`);
+    if (absent !== undefined)
+      throw new UserError(`${store} has no element ${absent}. "stroma info" lists those that it has.`);
     return change(async () => {
       for (const { group, path } of places.filter((place) => typeof place !== "string")) {
         if (existsSync(path)) await discard(path);
@@ -122,8 +147,12 @@ export function writeSystems(store: string, elements: Spatial[]): Promise<void> 
         const file = existsSync(join(folder, "zarr.json")) ? "zarr.json" : ".zattrs";
         const json = parseLenientJson(await readFile(join(folder, file), "utf8"));
         const attributes = dig(json, "attributes") ?? json;
-        const [holder] = isRaster(element) ? [dig(dig(attributes, "ome") ?? attributes, "multiscales")].flat() : [attributes];
-        Object.assign(holder as object, { coordinateTransformations: describeSystems(element.systems, axisNames(dig(holder, "axes")) ?? ["x", "y"]) });
+        const [holder] = isRaster(element)
+          ? [dig(dig(attributes, "ome") ?? attributes, "multiscales")].flat()
+          : [attributes];
+        Object.assign(holder as object, {
+          coordinateTransformations: describeSystems(element.systems, axisNames(dig(holder, "axes")) ?? ["x", "y"]),
+        });
         replaceJson(folder, file, json as object);
       }
     }),

@@ -1,6 +1,12 @@
 import type { ElementKind } from "../../model/elements";
 
-export const FOLDERS: Record<ElementKind, string> = { image: "images", labels: "labels", points: "points", shapes: "shapes", table: "tables" };
+export const FOLDERS: Record<ElementKind, string> = {
+  image: "images",
+  labels: "labels",
+  points: "points",
+  shapes: "shapes",
+  table: "tables",
+};
 
 /** Early stores keep their one table here. */
 export const EARLY_TABLES = "table";

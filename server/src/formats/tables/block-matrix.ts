@@ -21,14 +21,19 @@ export interface Axes {
 }
 
 /** `key` must cover all that `fill` reads; `path` names the source in messages. `fill` may leave more files in the folder. */
-export async function cachedMatrix(path: string, key: unknown[], fill: (add: AddEntry, folder: string) => Promise<Axes>): Promise<Matrix & { folder: string }> {
+export async function cachedMatrix(
+  path: string,
+  key: unknown[],
+  fill: (add: AddEntry, folder: string) => Promise<Axes>,
+): Promise<Matrix & { folder: string }> {
   const folder = await cachedFolder("matrix", key, async (target) => {
     const words = new Int32Array(3 * BLOCK_ENTRIES);
     const floats = new Float32Array(words.buffer);
     const file = openSync(join(target, "entries"), "w");
     let held = 0;
     const flush = (): void => {
-      for (const part of [0, 1, 2]) writeFileSync(file, words.subarray(part * BLOCK_ENTRIES, part * BLOCK_ENTRIES + held));
+      for (const part of [0, 1, 2])
+        writeFileSync(file, words.subarray(part * BLOCK_ENTRIES, part * BLOCK_ENTRIES + held));
       held = 0;
     };
     try {
@@ -55,7 +60,11 @@ export async function cachedMatrix(path: string, key: unknown[], fill: (add: Add
       for (let from = 0; from < entryCount; from += BLOCK_ENTRIES) {
         const count = Math.min(BLOCK_ENTRIES, entryCount - from);
         const { buffer } = await file.read(12 * from, 12 * count);
-        visit({ cells: new Int32Array(buffer, 0, count), features: new Int32Array(buffer, 4 * count, count), values: new Float32Array(buffer, 8 * count, count) });
+        visit({
+          cells: new Int32Array(buffer, 0, count),
+          features: new Int32Array(buffer, 4 * count, count),
+          values: new Float32Array(buffer, 8 * count, count),
+        });
       }
     },
   };
@@ -68,17 +77,26 @@ export function fillFromCounts(counts: Relation, add: AddEntry): Promise<Axes> {
     await connection.run(`
       CREATE TEMP TABLE cells AS SELECT cell_id, (row_number() OVER (ORDER BY cell_id) - 1)::INTEGER AS c FROM counts GROUP BY cell_id;
       CREATE TEMP TABLE features AS SELECT feature, coalesce(min(type), '') AS type, (row_number() OVER (ORDER BY feature) - 1)::INTEGER AS f FROM counts GROUP BY feature`);
-    const rows = async (query: string): Promise<string[][]> => (await connection.runAndReadAll(query)).getRowsJS() as string[][];
-    const entries = await connection.run("SELECT c, f, value::FLOAT FROM counts JOIN cells USING (cell_id) JOIN features USING (feature) WHERE value <> 0 ORDER BY c, f");
+    const rows = async (query: string): Promise<string[][]> =>
+      (await connection.runAndReadAll(query)).getRowsJS() as string[][];
+    const entries = await connection.run(
+      "SELECT c, f, value::FLOAT FROM counts JOIN cells USING (cell_id) JOIN features USING (feature) WHERE value <> 0 ORDER BY c, f",
+    );
     for (let index = 0, count = entries.chunkCount; index < count; index++) {
       const chunk = entries.getChunk(index);
-      const [cells, features, values] = [numbersOf(chunk, 0, Int32Array), numbersOf(chunk, 1, Int32Array), numbersOf(chunk, 2, Float32Array)];
+      const [cells, features, values] = [
+        numbersOf(chunk, 0, Int32Array),
+        numbersOf(chunk, 1, Int32Array),
+        numbersOf(chunk, 2, Float32Array),
+      ];
       for (let i = 0; i < cells.length; i++) add(cells[i], features[i], values[i]);
       chunk.reset();
     }
     return {
       cellIds: (await rows("SELECT cell_id::VARCHAR FROM cells ORDER BY c")).map(([id]) => id),
-      features: (await rows("SELECT feature, type FROM features ORDER BY f")).map(([name, type]) => toFeature(name, name, type)),
+      features: (await rows("SELECT feature, type FROM features ORDER BY f")).map(([name, type]) =>
+        toFeature(name, name, type),
+      ),
     };
   });
 }

@@ -9,10 +9,19 @@ import { writeParquetFrame } from "./frame-parquet";
 import { writeParquet } from "./write-parquet";
 
 /** `stamp` changes whenever the source does. */
-export function frameCells(stamp: string, ids: string[], given: Map<string, Series>, positions: () => Promise<Positions>): CellTable {
-  const columns = new Map([...given].filter(([name]) => !["cell_id", "x_centroid", "y_centroid"].includes(name.toLowerCase())));
-  const find = (name: string): Series | undefined => columns.get(name) ?? [...columns].find(([own]) => canonicalName(own) === name)?.[1];
-  const isNumber = (series?: Series): series is Series => series !== undefined && isNumeric(series) && !series.isBoolean;
+export function frameCells(
+  stamp: string,
+  ids: string[],
+  given: Map<string, Series>,
+  positions: () => Promise<Positions>,
+): CellTable {
+  const columns = new Map(
+    [...given].filter(([name]) => !["cell_id", "x_centroid", "y_centroid"].includes(name.toLowerCase())),
+  );
+  const find = (name: string): Series | undefined =>
+    columns.get(name) ?? [...columns].find(([own]) => canonicalName(own) === name)?.[1];
+  const isNumber = (series?: Series): series is Series =>
+    series !== undefined && isNumeric(series) && !series.isBoolean;
   const placed = lazy(positions);
   return {
     count: ids.length,
@@ -22,13 +31,19 @@ export function frameCells(stamp: string, ids: string[], given: Map<string, Seri
     series: columns,
     column(name) {
       const series = find(name);
-      return series ? Promise.resolve(columnOf(series)) : Promise.reject(new FileError(name, "the cell table has no such column", "Choose another."));
+      return series
+        ? Promise.resolve(columnOf(series))
+        : Promise.reject(new FileError(name, "the cell table has no such column", "Choose another."));
     },
     numbers: (name) => Promise.resolve([find(name)].filter(isNumber).map(seriesNumbers).at(0)),
     parquetPath: () =>
       cachedFile("cells", [stamp], async (target) => {
         const { x, y } = await placed();
-        await writeParquetFrame(target, { index: ids, indexName: "cell_id", columns }, { x_centroid: { values: x }, y_centroid: { values: y } });
+        await writeParquetFrame(
+          target,
+          { index: ids, indexName: "cell_id", columns },
+          { x_centroid: { values: x }, y_centroid: { values: y } },
+        );
       }),
   };
 }

@@ -22,7 +22,8 @@ export function positionsIn(path: string, columns: Map<string, Series>, count: n
   const unit = umPerPixel ?? (names?.[0].endsWith("_global_px") ? UM_PER_COSMX_PIXEL : 1);
   const [x, y] = [0, 1].map((axis) => {
     const series = names && findSeries(columns, names[axis]);
-    if (series && !isNumeric(series)) throw new FileError(path, `its column ${names[axis]} holds text`, "Make every position a number.");
+    if (series && !isNumeric(series))
+      throw new FileError(path, `its column ${names[axis]} holds text`, "Make every position a number.");
     return series ? seriesNumbers(series).map((value) => unit * value) : new Float64Array(count).fill(NaN);
   });
   return { x, y };
@@ -32,10 +33,14 @@ export function positionsIn(path: string, columns: Map<string, Series>, count: n
 export async function openCellFacts(path: string, umPerPixel?: number): Promise<CellTable> {
   if (!/\.parquet$/i.test(path)) {
     const { matrix, facts } = await openWideTable(path, true);
-    return frameCells(`${matrix.stamp} ${umPerPixel}`, await matrix.cellIds(), facts, () => Promise.resolve(positionsIn(path, facts, matrix.cellCount, umPerPixel)));
+    return frameCells(`${matrix.stamp} ${umPerPixel}`, await matrix.cellIds(), facts, () =>
+      Promise.resolve(positionsIn(path, facts, matrix.cellCount, umPerPixel)),
+    );
   }
   const table = await Table.open(path, { required: [], oneOf: ID_COLUMNS.map((id) => [id]), text: [], numeric: [] });
   const { columns } = await table.query(() => frameOfRelation(parquetRelation(table.parquetPath)));
   const ids = checkedIds(path, ID_COLUMNS.flatMap((name) => findSeries(columns, name) ?? []).map(seriesTexts)[0]);
-  return frameCells(`${await stampOf(path)} ${umPerPixel}`, ids, columns, () => Promise.resolve(positionsIn(path, columns, ids.length, umPerPixel)));
+  return frameCells(`${await stampOf(path)} ${umPerPixel}`, ids, columns, () =>
+    Promise.resolve(positionsIn(path, columns, ids.length, umPerPixel)),
+  );
 }

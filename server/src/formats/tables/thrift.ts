@@ -13,7 +13,12 @@ export type Struct = Map<number, [type: number, value: Value]>;
 export type Value = bigint | Uint8Array | List | Struct;
 
 export function struct(fields: Record<number, [number, Value | number | string]>): Struct {
-  return new Map(Object.entries(fields).map(([id, [type, value]]) => [Number(id), [type, typeof value === "number" ? BigInt(value) : typeof value === "string" ? Buffer.from(value) : value]]));
+  return new Map(
+    Object.entries(fields).map(([id, [type, value]]) => [
+      Number(id),
+      [type, typeof value === "number" ? BigInt(value) : typeof value === "string" ? Buffer.from(value) : value],
+    ]),
+  );
 }
 
 export function varint(value: bigint): number[] {
@@ -28,7 +33,8 @@ export function readStruct(bytes: Uint8Array): Struct {
     if (at + length > bytes.length) throw new Error("its footer ends early");
     return bytes.subarray(at, (at += length));
   };
-  const unsigned = (shift = 0n, [byte] = take(1)): bigint => (BigInt(byte & 127) << shift) | (byte > 127 && shift < 70n ? unsigned(shift + 7n) : 0n);
+  const unsigned = (shift = 0n, [byte] = take(1)): bigint =>
+    (BigInt(byte & 127) << shift) | (byte > 127 && shift < 70n ? unsigned(shift + 7n) : 0n);
   const signed = (raw = unsigned()): bigint => (raw >> 1n) ^ -(raw & 1n);
   const value = (type: number, depth: number): Value => {
     if (type <= BYTE || type === DOUBLE) return take(type === DOUBLE ? 8 : 1);
@@ -37,14 +43,18 @@ export function readStruct(bytes: Uint8Array): Struct {
     if (depth > MAX_DEPTH || (type !== LIST && type !== STRUCT)) throw new Error("its footer is of an unknown form");
     if (type === LIST) {
       const [[head], items] = [take(1), [] as Value[]];
-      for (let left = head >> 4 === 15 ? unsigned() : head >> 4; left > 0; left--) items.push(value(head & 15, depth + 1));
+      for (let left = head >> 4 === 15 ? unsigned() : head >> 4; left > 0; left--)
+        items.push(value(head & 15, depth + 1));
       return { type: head & 15, items };
     }
     const fields: Struct = new Map();
-    for (let id = 0, head; (head = take(1)[0]) !== 0; ) {
+    for (let id = 0, head; (head = take(1)[0]) !== 0;) {
       id = head >> 4 === 0 ? Number(signed()) : id + (head >> 4);
       // A field's truth is in its type.
-      fields.set(id, [head & 15, (head & 15) === TRUE || (head & 15) === FALSE ? new Uint8Array() : value(head & 15, depth + 1)]);
+      fields.set(id, [
+        head & 15,
+        (head & 15) === TRUE || (head & 15) === FALSE ? new Uint8Array() : value(head & 15, depth + 1),
+      ]);
     }
     return fields;
   };
@@ -55,7 +65,8 @@ export function writeStruct(root: Struct): Buffer {
   const out: number[] = [];
   const write = (type: number, value: Value): void => {
     if (typeof value === "bigint") out.push(...zigzag(value));
-    else if (value instanceof Uint8Array) for (const byte of [...(type === BINARY ? varint(BigInt(value.length)) : []), ...value]) out.push(byte);
+    else if (value instanceof Uint8Array)
+      for (const byte of [...(type === BINARY ? varint(BigInt(value.length)) : []), ...value]) out.push(byte);
     else if (value instanceof Map) {
       for (const [id, [own, member]] of [...value].sort(([a], [b]) => a - b)) {
         out.push(own);

@@ -12,14 +12,30 @@ import { unguardText } from "../text/write-csv";
 import { cachedMatrix } from "./block-matrix";
 
 /** The first pair that a table has is its cells' positions. */
-export const CENTROIDS = ["?_centroid", "cell_?_centroid", "cell_centroid_?", "centroid_?", "center_?", "center_?_global_px", "aligned_?", "spatial_?", "?_um", "?"].map((name) => ["x", "y"].map((axis) => name.replace("?", axis)));
+export const CENTROIDS = [
+  "?_centroid",
+  "cell_?_centroid",
+  "cell_centroid_?",
+  "centroid_?",
+  "center_?",
+  "center_?_global_px",
+  "aligned_?",
+  "spatial_?",
+  "?_um",
+  "?",
+].map((name) => ["x", "y"].map((axis) => name.replace("?", axis)));
 export const ID_COLUMNS = ["cell_id", "entity_id", "cell", "barcode", "spot", "id"];
-const FACT = /^(z|fov|slide|sample|batch|region|cluster|group|leiden|louvain|volume|density|elongation|lifespan|\w+_(confidence|frac)|in_tissue|array_(row|col)|n_\w+|(\w+_)?(area|counts?|id|centroid|type))$/;
+const FACT =
+  /^(z|fov|slide|sample|batch|region|cluster|group|leiden|louvain|volume|density|elongation|lifespan|\w+_(confidence|frac)|in_tissue|array_(row|col)|n_\w+|(\w+_)?(area|counts?|id|centroid|type))$/;
 
 const HEADER: HeaderRule = {
   wanted: "of a table of cells, such as cell_id, or x and y",
   allowsRepeats: true,
-  fits: (names) => names.length > 1 && (ID_COLUMNS.some((name) => names.includes(name)) || CENTROIDS.some((pair) => pair.every((name) => names.includes(name))) || (names[0] === "" && names.filter(Boolean).length > 1)),
+  fits: (names) =>
+    names.length > 1 &&
+    (ID_COLUMNS.some((name) => names.includes(name)) ||
+      CENTROIDS.some((pair) => pair.every((name) => names.includes(name))) ||
+      (names[0] === "" && names.filter(Boolean).length > 1)),
 };
 
 export interface WideTable {
@@ -31,7 +47,9 @@ export interface WideTable {
 async function numberReader(path: string, header: Header): Promise<(field: string) => number> {
   if (header.delimiter === ",") return (field) => (field === "" ? NaN : Number(field));
   const style = new NumberStyle(path, header.delimiter);
-  await eachRow(path, header, (fields, line) => fields.forEach((field) => field.length > 2 && looksNumeric(field) && style.observe(field, line)));
+  await eachRow(path, header, (fields, line) =>
+    fields.forEach((field) => field.length > 2 && looksNumeric(field) && style.observe(field, line)),
+  );
   const toPlain = style.settle();
   return (field) => (field === "" ? NaN : field.length === 1 ? Number(field) : Number(toPlain(field)));
 }
@@ -43,8 +61,14 @@ export async function openWideTable(path: string, hasNoGenes = false): Promise<W
     const header = await findHeader(path, HEADER);
     const [{ names }, toNumber] = [header, await numberReader(path, header)];
     const canonical = names.map(canonicalName);
-    const id = [names.indexOf("cell_ID"), ...ID_COLUMNS.map((name) => canonical.indexOf(name)), names[0] === "" ? 0 : -1].find((column) => column >= 0) ?? -1;
-    const pair = CENTROIDS.find((axes) => axes.every((axis) => canonical.includes(axis)))?.map((axis) => canonical.indexOf(axis)) ?? [];
+    const id =
+      [names.indexOf("cell_ID"), ...ID_COLUMNS.map((name) => canonical.indexOf(name)), names[0] === "" ? 0 : -1].find(
+        (column) => column >= 0,
+      ) ?? -1;
+    const pair =
+      CENTROIDS.find((axes) => axes.every((axis) => canonical.includes(axis)))?.map((axis) =>
+        canonical.indexOf(axis),
+      ) ?? [];
     // Only a short run of columns at the start can be facts by their place.
     const lead = Math.max(id, ...pair.filter((column) => column < 20));
     const fov = names[id] === "cell_ID" ? canonical.indexOf("fov") : -1;
@@ -52,7 +76,13 @@ export async function openWideTable(path: string, hasNoGenes = false): Promise<W
     let genes: number[] | undefined;
     await eachRow(path, header, (fields, line) => {
       genes ??= [...names.keys()].filter((c) => {
-        const isFact = hasNoGenes || (c <= lead && c < 20) || c === id || pair.includes(c) || FACT.test(canonical[c]) || Number.isNaN(toNumber(fields[c]));
+        const isFact =
+          hasNoGenes ||
+          (c <= lead && c < 20) ||
+          c === id ||
+          pair.includes(c) ||
+          FACT.test(canonical[c]) ||
+          Number.isNaN(toNumber(fields[c]));
         if (isFact && c !== id && names[c] !== "") facts.set(c, []);
         return !isFact && names[c] !== "";
       });
@@ -61,17 +91,46 @@ export async function openWideTable(path: string, hasNoGenes = false): Promise<W
       for (let g = 0; g < genes.length; g++) {
         const field = fields[genes[g]];
         const value = field === "0" ? 0 : toNumber(field);
-        if (!Number.isFinite(value)) throw new FileError(path, `line ${line} has ${JSON.stringify(field.slice(0, 60))} where ${names[genes[g]]} should be a number`, "Mend that line, or move a column that is no gene before the positions.");
+        if (!Number.isFinite(value))
+          throw new FileError(
+            path,
+            `line ${line} has ${JSON.stringify(field.slice(0, 60))} where ${names[genes[g]]} should be a number`,
+            "Mend that line, or move a column that is no gene before the positions.",
+          );
         if (value !== 0) add(cellIds.length, g, value);
       }
-      if (/^((grand )?totals?|sum):?$/i.test(fields[id] ?? "")) throw new FileError(path, `line ${line} is a total`, "Remove that line.");
-      cellIds.push(id < 0 ? String(cellIds.length + 1) : fov >= 0 ? `${fields[fov]}_${fields[id]}` : unguardText(fields[id]));
+      if (/^((grand )?totals?|sum):?$/i.test(fields[id] ?? ""))
+        throw new FileError(path, `line ${line} is a total`, "Remove that line.");
+      cellIds.push(
+        id < 0 ? String(cellIds.length + 1) : fov >= 0 ? `${fields[fov]}_${fields[id]}` : unguardText(fields[id]),
+      );
       for (const [c, values] of facts) values.push(fields[c]);
     });
-    const typed = [...facts].map(([c, texts]) => [names[c], !/(^|_)id$/.test(canonical[c]) && texts.every((text) => isMissing(text) || !Number.isNaN(toNumber(text))) ? texts.map(toNumber) : texts]);
+    const typed = [...facts].map(([c, texts]) => [
+      names[c],
+      !/(^|_)id$/.test(canonical[c]) && texts.every((text) => isMissing(text) || !Number.isNaN(toNumber(text)))
+        ? texts.map(toNumber)
+        : texts,
+    ]);
     await writeFile(join(folder, "facts.json"), JSON.stringify(typed));
     return { cellIds, features: (genes ?? []).map((c) => toFeature(names[c], names[c])) };
   });
-  const stored = JSON.parse(await readFile(join(matrix.folder, "facts.json"), "utf8")) as [string, string[] | (number | null)[]][];
-  return { matrix, facts: new Map(stored.map(([name, values]) => [name, { values: typeof values[0] === "string" ? (values as string[]) : Float64Array.from(values as (number | null)[], (value) => value ?? NaN) }])) };
+  const stored = JSON.parse(await readFile(join(matrix.folder, "facts.json"), "utf8")) as [
+    string,
+    string[] | (number | null)[],
+  ][];
+  return {
+    matrix,
+    facts: new Map(
+      stored.map(([name, values]) => [
+        name,
+        {
+          values:
+            typeof values[0] === "string"
+              ? (values as string[])
+              : Float64Array.from(values as (number | null)[], (value) => value ?? NaN),
+        },
+      ]),
+    ),
+  };
 }

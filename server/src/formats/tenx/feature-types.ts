@@ -67,4 +67,3 @@ export function typeInWords(type: FeatureType): string {
   const words = type === "gene" || type === "protein" ? `${type}_expression` : type;
   return words.replace(/(^|_)(.)/g, (_, gap: string, letter: string) => (gap ? " " : "") + letter.toUpperCase());
 }
-

@@ -63,7 +63,8 @@ async function eachTriple(path: string, visit: (a: number, b: number, c: number)
       }
       if (count !== 3) {
         const content = text.slice(from, end).trim();
-        if (/^%%MatrixMarket.*(array|pattern|complex|symmetric)/i.test(content)) {
+        // A pattern matrix has no values, so its first entry is refused below. An empty one is sound.
+        if (/^%%MatrixMarket.*(array|complex|(real|integer).*symmetric)/i.test(content)) {
           throw new FileError(path, "it is not a general coordinate matrix", "Write it as a sparse matrix of counts.");
         }
         if (content === "" || content.startsWith("%")) continue;
@@ -109,11 +110,13 @@ export async function openMexMatrix(shownPath: string, paths: string[], otherSca
     return false;
   });
   if (size.length === 0) throw new FileError(matrixPath, "it is empty");
-  const fits = (path: string, count: number): Promise<boolean> => readList(path, count, "row").then(
+  const fits = (path: string, count: number): Promise<boolean> =>
+    readList(path, count, "row").then(
       () => true,
       () => false,
     );
-  const isTransposed = !(await fits(featuresPath, size[0])) && (await fits(featuresPath, size[1])) && (await fits(barcodesPath, size[0]));
+  const isTransposed =
+    !(await fits(featuresPath, size[0])) && (await fits(featuresPath, size[1])) && (await fits(barcodesPath, size[0]));
   const [featureCount, cellCount, entryCount] = isTransposed ? [size[1], size[0], size[2]] : size;
   checkShape(matrixPath, cellCount, featureCount);
   const features = await readFeatures(featuresPath, featureCount);

@@ -32,11 +32,17 @@ export async function matrixGroupOf(tree: Tree): Promise<string | undefined> {
 /** Before version 3, Cell Ranger wrote a group for each genome, with these names. */
 const EARLY_NAMES: Record<string, string | undefined> = { "features/id": "genes", "features/name": "gene_names" };
 
-export async function openTreeMatrix(path: string, withTree: WithTree, otherScale?: ScaleSource, genome?: string): Promise<Matrix> {
+export async function openTreeMatrix(
+  path: string,
+  withTree: WithTree,
+  otherScale?: ScaleSource,
+  genome?: string,
+): Promise<Matrix> {
   const group = genome ?? (await withTree(matrixGroupOf)) ?? GROUPS[0];
   /** Features and barcodes are beside the values or, in Zarr copies, at the root. */
   const find = async (tree: Tree, name: string): Promise<TreeArray | undefined> => {
-    for (const node of [nodeIn(group, (genome && EARLY_NAMES[name]) ?? name), name]) if ((await tree.kindOf(node)) === "array") return tree.array(node);
+    for (const node of [nodeIn(group, (genome && EARLY_NAMES[name]) ?? name), name])
+      if ((await tree.kindOf(node)) === "array") return tree.array(node);
     return undefined;
   };
   const member = async (tree: Tree, name: string): Promise<TreeArray> => {
@@ -84,19 +90,30 @@ export async function openTreeMatrix(path: string, withTree: WithTree, otherScal
     cellIds: lazy(() => withTree(async (tree) => checkedIds(path, await (await member(tree, "barcodes")).texts()))),
     scan: (visit) =>
       withTree((tree) =>
-        scanCompressed(tree, group, isByCell, isByCell ? cellCount : features.length, (block) => visit(finish({ ...block, values: new Float32Array(block.values) }))),
+        scanCompressed(tree, group, isByCell, isByCell ? cellCount : features.length, (block) =>
+          visit(finish({ ...block, values: new Float32Array(block.values) })),
+        ),
       ),
   };
 }
 
 export async function openH5Matrix(path: string): Promise<Matrix> {
   const withTree = hdf5Tree(path, FORMAT);
-  const genomes = await withTree((tree) => Promise.resolve(tree.children("").filter((name) => tree.children(name).includes("gene_names"))));
+  const genomes = await withTree((tree) =>
+    Promise.resolve(tree.children("").filter((name) => tree.children(name).includes("gene_names"))),
+  );
   if (genomes.length === 0) return openTreeMatrix(path, withTree);
   const matrices = [];
   for (const genome of genomes) matrices.push(await openTreeMatrix(path, withTree, undefined, genome));
   if (new Set(await Promise.all(matrices.map(async (matrix) => (await matrix.cellIds()).join()))).size > 1)
-    throw new FileError(path, `its genomes (${genomes.join(", ")}) have different cells`, "Open the MEX folder of one of them.");
-  const prefixed = (matrix: Matrix, g: number): Matrix => ({ ...matrix, features: matrix.features.map((feature) => ({ ...feature, id: `${genomes[g]}_${feature.id}` })) });
+    throw new FileError(
+      path,
+      `its genomes (${genomes.join(", ")}) have different cells`,
+      "Open the MEX folder of one of them.",
+    );
+  const prefixed = (matrix: Matrix, g: number): Matrix => ({
+    ...matrix,
+    features: matrix.features.map((feature) => ({ ...feature, id: `${genomes[g]}_${feature.id}` })),
+  });
   return genomes.length === 1 ? matrices[0] : joinFeatures(matrices.map(prefixed));
 }

@@ -79,7 +79,8 @@ function checkedHeader(path: string, header: Header, { allowsRepeats }: HeaderRu
   if (header.names.length > MAX_COLUMNS) throw new FileError(path, `it passes the limit of ${MAX_COLUMNS} columns`);
   const seen = new Set<string>();
   for (const name of header.names.map(canonicalName)) {
-    if (name !== "" && seen.has(name) && !allowsRepeats) throw new FileError(path, `it has two columns named ${name}`, "Rename one.");
+    if (name !== "" && seen.has(name) && !allowsRepeats)
+      throw new FileError(path, `it has two columns named ${name}`, "Rename one.");
     seen.add(name);
   }
   return header;

@@ -10,7 +10,12 @@ import { assignedSql, featureTypeSql } from "./transcripts-table";
 
 export async function countTranscripts(path: string): Promise<Matrix> {
   const table = await openTranscriptRows(path);
-  if (!table.has("cell_id")) throw new FileError(path, "it has no cell_id, so it cannot be counted by cell", "Supply the matrix, or use the analysis bin.");
+  if (!table.has("cell_id"))
+    throw new FileError(
+      path,
+      "it has no cell_id, so it cannot be counted by cell",
+      "Supply the matrix, or use the analysis bin.",
+    );
   const isGood = table.has("qv") ? `${table.sql("qv")} >= ${MIN_QUALITY}` : "true";
   const counts = sql`SELECT ${table.textSql("cell_id")} AS cell_id, ${table.textSql("feature_name")} AS feature, ${featureTypeSql(table)} AS type,
     coalesce(sum(${table.has("counts") ? table.sql("counts") : "1"}) FILTER (${isGood}), 0) AS value FROM (${parquetRelation(table.parquetPath)}) WHERE ${assignedSql(table)} GROUP BY 1, 2`;

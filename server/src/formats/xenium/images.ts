@@ -15,9 +15,19 @@ export const USUAL_PIXEL_UM = 0.2125;
 export async function openMask(store: ZarrStore, index: number, pixelUm: number): Promise<Raster | undefined> {
   if (!store.has(`masks/${index}`)) return undefined;
   const { level, type } = await openZarrLevel(store, `masks/${index}`, ["y", "x"]);
-  const m = store.has("masks/homogeneous_transform") ? (await store.read("masks/homogeneous_transform")).values : undefined;
+  const m = store.has("masks/homogeneous_transform")
+    ? (await store.read("masks/homogeneous_transform")).values
+    : undefined;
   const mapping = m?.length === 16 ? invert(planar(m[0], m[1], m[3], m[4], m[5], m[7])) : scaling(pixelUm);
-  return { kind: "labels", name: index === 0 ? "nucleus_labels" : "cell_labels", systems: new Map([[GLOBAL, mapping]]), channels: ["0"], type, hasZ: false, levels: [level] };
+  return {
+    kind: "labels",
+    name: index === 0 ? "nucleus_labels" : "cell_labels",
+    systems: new Map([[GLOBAL, mapping]]),
+    channels: ["0"],
+    type,
+    hasZ: false,
+    levels: [level],
+  };
 }
 
 /** The files in morphology_focus are one image. Any other TIFF in the folder is placed by its alignment file, if it has one. */
@@ -29,8 +39,12 @@ export async function openImages(folder: string, morphology: string[], pixelUm: 
   return [
     ...own.map(([name, paths]) => openImage(paths, { name, isLabels: false, pixelUm })),
     ...added.map(async (name) => {
-      const alignment = names.find((other) => other.toLowerCase() === `${name.replace(/(\.ome)?\.tiff?$/i, "")}alignment.csv`.toLowerCase());
-      return openImage([join(folder, name)], { mapping: alignment ? chain(await readAlignment(join(folder, alignment)), scaling(pixelUm)) : undefined });
+      const alignment = names.find(
+        (other) => other.toLowerCase() === `${name.replace(/(\.ome)?\.tiff?$/i, "")}alignment.csv`.toLowerCase(),
+      );
+      return openImage([join(folder, name)], {
+        mapping: alignment ? chain(await readAlignment(join(folder, alignment)), scaling(pixelUm)) : undefined,
+      });
     }),
   ];
 }

@@ -100,7 +100,11 @@ export async function openXenium(
     const rowCount = store.has("cell_groups/0/indices") && (await store.array("cell_groups/0/indices")).shape[0];
     const inMatrix = await matrix.optional((copy) => (copy.cellCount === rowCount ? copy.cellIds() : undefined));
     if (inMatrix) return inMatrix;
-    throw new FileError(store.path, "it numbers its cells, and no file gives their ids", "Copy cells.zarr.zip beside it.");
+    throw new FileError(
+      store.path,
+      "it numbers its cells, and no file gives their ids",
+      "Copy cells.zarr.zip beside it.",
+    );
   };
 
   const imagePaths = (await Promise.all(paths("images").map((path) => filesBelow(path).catch(() => [])))).flat();
@@ -108,7 +112,12 @@ export async function openXenium(
   const elements = extraElements(async () => {
     const pixelUm = (await manifest.get())?.pixelUm ?? USUAL_PIXEL_UM;
     const images = await openImages(folder, imagePaths, pixelUm);
-    return [...images, ...paths("cellsZarr").slice(0, 1).flatMap((path) => [1, 0].map(async (index) => openMask(await storeAt(path), index, pixelUm)))];
+    return [
+      ...images,
+      ...paths("cellsZarr")
+        .slice(0, 1)
+        .flatMap((path) => [1, 0].map(async (index) => openMask(await storeAt(path), index, pixelUm))),
+    ];
   });
 
   return {

@@ -27,7 +27,11 @@ function metadataBelow(folder: string, node: string): [string, Record<string, un
     return json ? [[node + name, json]] : [];
   });
   const isGroup = files.some(([key, json]) => key.endsWith(".zgroup") || json.node_type === "group");
-  const children = isGroup ? readdirSync(join(folder, node), { withFileTypes: true }).filter((entry) => entry.isDirectory() && !entry.name.startsWith(".")) : [];
+  const children = isGroup
+    ? readdirSync(join(folder, node), { withFileTypes: true }).filter(
+        (entry) => entry.isDirectory() && !entry.name.startsWith("."),
+      )
+    : [];
   return [...files, ...children.flatMap(({ name }) => metadataBelow(folder, `${node}${name}/`))];
 }
 
@@ -43,10 +47,14 @@ export function dropConsolidated(folder: string): string[] {
 export function consolidate(folder: string, files: string[]): void {
   const all = files.length > 0 ? metadataBelow(folder, "") : [];
   for (const name of files) {
-    if (name !== "zarr.json") replaceJson(folder, name, { metadata: Object.fromEntries(all), zarr_consolidated_format: 1 });
+    if (name !== "zarr.json")
+      replaceJson(folder, name, { metadata: Object.fromEntries(all), zarr_consolidated_format: 1 });
     else {
       const metadata = Object.fromEntries(all.slice(1).map(([key, json]) => [key.replace(/\/zarr\.json$/, ""), json]));
-      replaceJson(folder, name, { ...all[0][1], consolidated_metadata: { kind: "inline", must_understand: false, metadata } });
+      replaceJson(folder, name, {
+        ...all[0][1],
+        consolidated_metadata: { kind: "inline", must_understand: false, metadata },
+      });
     }
   }
 }

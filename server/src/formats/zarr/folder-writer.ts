@@ -2,7 +2,15 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import Blosc from "numcodecs/blosc";
-import { allocate, NUMBER_TYPES, storedAs, typeOf, type Numbers, type NumberType, type Vector } from "../../model/frame";
+import {
+  allocate,
+  NUMBER_TYPES,
+  storedAs,
+  typeOf,
+  type Numbers,
+  type NumberType,
+  type Vector,
+} from "../../model/frame";
 import { rowWidth } from "../tree";
 import type { Attributes, GrowingArray, TreeWriter } from "../tree-writer";
 
@@ -49,7 +57,10 @@ export class ZarrWriter implements TreeWriter {
     const size = type in NUMBER_TYPES ? NUMBER_TYPES[type as NumberType].BYTES_PER_ELEMENT : 1;
     const fill_value = type === "string" ? "" : type === "bool" ? false : 0;
     if (this.version === 3) {
-      const packing = type === "string" ? { name: "vlen-utf8", configuration: {} } : { name: "bytes", configuration: { endian: "little" } };
+      const packing =
+        type === "string"
+          ? { name: "vlen-utf8", configuration: {} }
+          : { name: "bytes", configuration: { endian: "little" } };
       return this.save(node, "zarr.json", {
         ...{ shape, data_type: type, chunk_grid: { name: "regular", configuration: { chunk_shape: chunks } } },
         ...{ chunk_key_encoding: { name: "default", configuration: { separator: "/" } }, fill_value },
@@ -59,7 +70,17 @@ export class ZarrWriter implements TreeWriter {
     }
     const dtype = type === "string" ? "|O" : type === "bool" ? "|b1" : `${size === 1 ? "|" : "<"}${type[0]}${size}`;
     const filters = type === "string" ? [{ id: "vlen-utf8" }] : null;
-    this.save(node, ".zarray", { zarr_format: 2, shape, chunks, dtype, order: "C", fill_value, filters, compressor: { id: "blosc", ...BLOSC, shuffle: 1 }, dimension_separator: this.separator });
+    this.save(node, ".zarray", {
+      zarr_format: 2,
+      shape,
+      chunks,
+      dtype,
+      order: "C",
+      fill_value,
+      filters,
+      compressor: { id: "blosc", ...BLOSC, shuffle: 1 },
+      dimension_separator: this.separator,
+    });
     this.save(node, ".zattrs", attributes);
   }
 
@@ -80,12 +101,22 @@ export class ZarrWriter implements TreeWriter {
     const width = rowWidth(shape);
     const rows = Math.max(1, Math.min(shape[0] ?? 1, Math.floor(CHUNK_VALUES / (width || 1))));
     const type = Array.isArray(values) ? "string" : isBoolean ? "bool" : typeOf(values);
-    this.describe(node, type, shape, shape.map((length, axis) => (axis === 0 ? rows : length || 1)), attributes);
+    this.describe(
+      node,
+      type,
+      shape,
+      shape.map((length, axis) => (axis === 0 ? rows : length || 1)),
+      attributes,
+    );
     for (let index = 0, size = rows * width; index * size < values.length; index++) {
       const part = values.slice(index * size, (index + 1) * size);
       const whole = Array.isArray(part) ? packTexts(part, size) : new NUMBER_TYPES[typeOf(part)](size);
       if (!Array.isArray(part)) whole.set(part as never);
-      this.chunk(node, shape.map((_, axis) => (axis === 0 ? index : 0)), whole);
+      this.chunk(
+        node,
+        shape.map((_, axis) => (axis === 0 ? index : 0)),
+        whole,
+      );
     }
   }
 
@@ -99,7 +130,7 @@ export class ZarrWriter implements TreeWriter {
     };
     return {
       append(values) {
-        for (let from = 0; from < values.length; ) {
+        for (let from = 0; from < values.length;) {
           const part = values.subarray(from, from + buffer.length - held);
           buffer.set(part, held);
           from += part.length;

@@ -1,5 +1,15 @@
 import * as zarr from "zarrita";
-import { asNumbers, NUMBER_TYPES, storedAs, takeVector, textsOf, type Numbers, type NumberType, type StoredNumbers, type Vector } from "../../model/frame";
+import {
+  asNumbers,
+  NUMBER_TYPES,
+  storedAs,
+  takeVector,
+  textsOf,
+  type Numbers,
+  type NumberType,
+  type StoredNumbers,
+  type Vector,
+} from "../../model/frame";
 import { FileError, reading } from "../../support/errors";
 import { statIfPresent } from "../../support/files";
 import { isRecord, parseLenientJson } from "../text/json";
@@ -83,25 +93,55 @@ export class ZarrStore implements Tree {
       if (!this.has(node)) throw new FileError(this.path, `it lacks the array ${node}`);
       // The library treats a path as part of an address, which a name with # or % would not survive.
       const keyOf = (key: string): string => this.key(node, key.slice(1));
-      const location = zarr.root({ get: (key: string) => this.members.get(keyOf(key)), getRange: (key: string, range: zarr.RangeQuery) => this.members.getRange(keyOf(key), range) });
+      const location = zarr.root({
+        get: (key: string) => this.members.get(keyOf(key)),
+        getRange: (key: string, range: zarr.RangeQuery) => this.members.getRange(keyOf(key), range),
+      });
       const array = await (this.members.has(this.key(node, ".zarray"))
         ? zarr.open.v2(location, { kind: "array", attrs: false })
         : zarr.open.v3(location, { kind: "array" }));
       if (rowWidth([1, ...array.chunks]) > MAX_ELEMENTS_AT_ONCE)
         throw new FileError(this.path, `the chunks of ${node} are too large to read`);
+      // A damaged chunk may decode to too few values without complaint, and the rest would read as zeros.
+      const getChunk = array.getChunk.bind(array);
+      array.getChunk = async (place, ...options) => {
+        const chunk = await getChunk(place, ...options);
+        if (chunk.data.length < rowWidth([1, ...chunk.shape]))
+          throw new FileError(this.path, `the chunk ${place.join(".")} of ${node} cannot be decoded`);
+        return chunk;
+      };
       return array;
     });
   }
 
   async array(node: string): Promise<TreeArray> {
+    if (Array.isArray((await this.json(node, ".zarray"))?.dtype)) {
+      const refuse = (): Promise<never> =>
+        Promise.reject(
+          new FileError(this.path, `${node} is an array of records, which Stroma does not read from Zarr`),
+        );
+      return { shape: [0], type: "other", chunkRows: 1, read: refuse, stored: refuse, texts: refuse };
+    }
     const array = await this.rawArray(node);
     const { shape, dtype } = array;
     const [length, width] = [shape[0] ?? 1, rowWidth(shape)];
-    const type = dtype === "bool" ? "boolean" : dtype in NUMBER_TYPES ? (dtype as NumberType) : /^v2:|string/.test(dtype) ? "text" : "other";
+    const type =
+      dtype === "bool"
+        ? "boolean"
+        : dtype in NUMBER_TYPES
+          ? (dtype as NumberType)
+          : /^v2:|string/.test(dtype)
+            ? "text"
+            : "other";
     const slab = async (from: number, to: number): Promise<zarr.Chunk<zarr.DataType>> => {
       if (to > length) throw new FileError(this.path, `its array ${node} is shorter than the rest says`);
       if ((to - from) * width > MAX_ELEMENTS_AT_ONCE) throw new FileError(this.path, `${node} is too large to read`);
-      if (to <= from || width === 0) return { data: type === "text" ? [] : storedAs(type in NUMBER_TYPES ? (type as NumberType) : "uint8", []), shape: [0], stride: [1] } as zarr.Chunk<zarr.DataType>;
+      if (to <= from || width === 0)
+        return {
+          data: type === "text" ? [] : storedAs(type in NUMBER_TYPES ? (type as NumberType) : "uint8", []),
+          shape: [0],
+          stride: [1],
+        } as zarr.Chunk<zarr.DataType>;
       return shape.length === 0
         ? array.getChunk([])
         : zarr.get(array, [zarr.slice(from, to), ...shape.slice(1).map(() => null)]);
@@ -111,7 +151,8 @@ export class ZarrStore implements Tree {
       shape,
       type,
       chunkRows: array.chunks[0] ?? 1,
-      read: (from = 0, to = length) => reading(this.path, FORMAT, async () => ({ values: numbersIn(await slab(from, to)), width })),
+      read: (from = 0, to = length) =>
+        reading(this.path, FORMAT, async () => ({ values: numbersIn(await slab(from, to)), width })),
       stored,
       texts: async () => textsOf(await stored()),
     };
@@ -123,7 +164,12 @@ export class ZarrStore implements Tree {
 }
 
 function inRowOrder({ data, shape, stride }: zarr.Chunk<zarr.DataType>): Vector {
-  const values = data instanceof zarr.BoolArray ? new Uint8Array(data.buffer, data.byteOffset, data.length) : ArrayBuffer.isView(data) ? (data as StoredNumbers) : Array.from(data as Iterable<string | null>, (text) => text ?? "");
+  const values =
+    data instanceof zarr.BoolArray
+      ? new Uint8Array(data.buffer, data.byteOffset, data.length)
+      : ArrayBuffer.isView(data)
+        ? (data as StoredNumbers)
+        : Array.from(data as Iterable<string | null>, (text) => text ?? "");
   const sizes = shape.map((_, axis) => rowWidth(shape.slice(axis)));
   if (shape.every((length, axis) => length === 1 || stride[axis] === sizes[axis])) return values;
   const places = new Int32Array(values.length);
