@@ -6,6 +6,7 @@ import { parseArgs } from "node:util";
 import { benchAgreement } from "./agreement.mjs";
 import { benchCluster } from "./cluster.mjs";
 import { benchGnn, benchGnnMemory, benchGnnSlide } from "./gnn.mjs";
+import { benchLabels, benchMissingTypes } from "./labels.mjs";
 import { benchListing } from "./listing.mjs";
 import { benchOpen } from "./open.mjs";
 import { benchProbes } from "./probes.mjs";
@@ -25,6 +26,8 @@ const BENCHES = {
   classifier: benchClassifier,
   resistance: benchResistance,
   stores: benchStores,
+  labels: benchLabels,
+  "missing-types": benchMissingTypes,
 };
 const options = { cells: { type: "string", default: "500000" }, real: { type: "string" } };
 const { values, positionals } = parseArgs({ options, allowPositionals: true });

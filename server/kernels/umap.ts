@@ -1,4 +1,4 @@
-// AssemblyScript, built to dist/umap.wasm. Its caller is compute/umap/layout.ts.
+// AssemblyScript, built to dist/umap.wasm. Its caller is compute/umap/layout.ts. Four nodes move together, one in each lane.
 
 function mix(value: u32): u32 {
   value = (value ^ (value >>> 16)) * 0x85ebca6b;
@@ -6,76 +6,98 @@ function mix(value: u32): u32 {
   return value ^ (value >>> 16);
 }
 
-/** Two points as (x, y, x, y). */
-function twoPoints(positions: usize, first: u32, second: u32): v128 {
-  return v128.load64_lane(positions + (second << 3), v128.load64_zero(positions + (first << 3)), 1);
-}
-
-/** The clipped gradients for two offsets. A table is indexed by the upper 16 bits of the squared distance. */
-function gradients(offsets: v128, firstTable: usize, secondTable: usize): v128 {
-  const squares = f32x4.mul(offsets, offsets);
-  const distances = f32x4.add(squares, f32x4.shuffle(squares, squares, 1, 0, 3, 2));
-  const first = v128.load32_splat(firstTable + (u32(i16x8.extract_lane_u(distances, 1)) << 2));
-  const second = v128.load32_splat(secondTable + (u32(i16x8.extract_lane_u(distances, 5)) << 2));
-  const forces = f32x4.mul(offsets, f32x4.shuffle(first, second, 0, 1, 4, 5));
-  return f32x4.pmin(f32x4.splat(4), f32x4.pmax(f32x4.splat(-4), forces));
-}
-
-/** A point other than `node`, from the draw's upper bits. */
-function otherPoint(draw: u32, node: u32, nodeCount: u32): u32 {
-  const other = u32((u64(draw) * u64(nodeCount - 1)) >> 32);
-  return other + u32(other >= node);
+function below(draw: u32, count: u32): u32 {
+  return u32((u64(draw) * u64(count)) >> 32);
 }
 
 /**
- * Moves the nodes `from` up to `to` through one epoch. `edges` holds (target, weight as a share of 65,536) pairs, and
- * an edge is due whenever weight × epoch passes a whole number. `due` is scratch space for one node's edges.
+ * a·xᵇ to within 7%, far less than the noise of the sampling. A float's bits are nearly its logarithm; and between 256
+ * and 512, a float's mantissa is its excess over 256, which here is the result's biased exponent.
  */
-export function epoch(
-  starts: usize,
-  edges: usize,
-  due: usize,
-  attraction: usize,
-  repulsion: usize,
-  before: usize,
-  after: usize,
-  nodeCount: u32,
-  from: u32,
-  to: u32,
-  epoch: u32,
-  seed: u32,
-  rate: f32,
-): void {
-  const epochSeed = mix(mix(seed) + epoch);
-  const step = f32x4.splat(rate);
-  for (let node = from; node < to; node++) {
-    // Listing the due edges without a branch spares a misprediction for every other edge.
-    let dueEnd = due;
-    for (let edge = load<u32>(starts + (node << 2)), end = load<u32>(starts + (node << 2), 4); edge < end; edge++) {
-      const weight = load<u32>(edges + (edge << 3), 4);
-      store<u32>(dueEnd, load<u32>(edges + (edge << 3)));
-      dueEnd += ((((weight * epoch) & 0xffff) + weight) >> 16) << 2;
-    }
+function power(x: v128, slope: v128, offset: v128): v128 {
+  return i32x4.shr_u(i32x4.shl(f32x4.add(f32x4.mul(f32x4.convert_i32x4_s(x), slope), offset), 9), 1);
+}
 
-    let own = v128.load64_splat(before + (node << 3));
-    let draw = mix(epochSeed ^ mix(node));
-    for (let at = due; at < dueEnd; at += 4) {
-      const target = load<u32>(at);
-      const a = draw * 1664525 + 1013904223;
-      const b = a * 1664525 + 1013904223;
-      const c = b * 1664525 + 1013904223;
-      const d = c * 1664525 + 1013904223;
-      draw = d * 1664525 + 1013904223;
-      // An edge pulls on both its ends and is visited from both, so each end is pulled twice. Five points push.
-      const pull = gradients(f32x4.sub(own, twoPoints(before, target, target)), attraction, attraction);
-      own = f32x4.add(own, f32x4.mul(step, pull));
-      const mixed = f32x4.sub(own, twoPoints(before, target, otherPoint(a, node, nodeCount)));
-      const near = f32x4.sub(own, twoPoints(before, otherPoint(b, node, nodeCount), otherPoint(c, node, nodeCount)));
-      const far = f32x4.sub(own, twoPoints(before, otherPoint(d, node, nodeCount), otherPoint(draw, node, nodeCount)));
-      const pushes = f32x4.add(gradients(near, repulsion, repulsion), gradients(far, repulsion, repulsion));
-      const halves = f32x4.add(gradients(mixed, attraction, repulsion), pushes);
-      own = f32x4.add(own, f32x4.mul(step, f32x4.add(halves, f32x4.shuffle(halves, halves, 2, 3, 0, 1))));
+function clipped(value: v128, low: v128, high: v128): v128 {
+  return f32x4.pmin(f32x4.pmax(value, low), high);
+}
+
+/** Copies `count` random nodes' positions, all x and then all y. Every thread makes the same pool. */
+export function fillPool(pool: usize, count: u32, positions: usize, nodeCount: u32, epoch: u32, seed: u32): void {
+  const epochSeed = mix(mix(seed) + epoch);
+  for (let i: u32 = 0; i < count; i++) {
+    const from = positions + (below(mix(epochSeed + i * 0x9e3779b9), nodeCount) << 3);
+    store<f32>(pool + (i << 2), load<f32>(from));
+    store<f32>(pool + ((count + i) << 2), load<f32>(from, 4));
+  }
+}
+
+/** Lists the targets of a node's due edges, 16 bytes apart, and returns their count. No branch means no misprediction. */
+function listDue(starts: usize, edges: usize, node: u32, epoch: u32, due: usize): u32 {
+  let at = due;
+  for (let edge = load<u32>(starts + (node << 2)), end = load<u32>(starts + (node << 2), 4); edge < end; edge++) {
+    const word = load<u32>(edges + (edge << 2));
+    const weight = (word & 255) + 1;
+    store<u32>(at, word >>> 8);
+    at += ((((weight * epoch + (word >>> 8)) & 255) + weight) >> 8) << 4;
+  }
+  return u32(at - due) >> 4;
+}
+
+/**
+ * Moves the nodes `from` up to `to`, both multiples of four, through one epoch. An edge is its target above 8 bits of
+ * weight, and is due whenever weight × epoch passes a whole number. `due` and `places` are scratch space for four nodes' targets.
+ */
+export function epoch(starts: usize, edges: usize, due: usize, places: usize, pool: usize, poolSize: u32, before: usize, after: usize, from: u32, to: u32, epoch: u32, seed: u32, rate: f32, log2A: f32, b: f32, unit: f32): void {
+  const epochSeed = mix(mix(seed) + epoch + 0x51ed27);
+  const slope = f32x4.splat(b / 8388608);
+  const offset = f32x4.splat(383 + log2A - 127 * b + 0.057 * (b - 1));
+  const twoB = f32x4.splat(2 * b);
+  // `unit` is 1. As an argument it keeps these in registers, where constants would be built anew at every use.
+  const one = f32x4.splat(unit);
+  const floor = f32x4.splat(0.001 * unit);
+  const low = f32x4.splat(-4 * unit);
+  const high = f32x4.splat(4 * unit);
+  for (let node = from; node < to; node += 4) {
+    const first = listDue(starts, edges, node, epoch, due);
+    const second = listDue(starts, edges, node + 1, epoch, due + 4);
+    const third = listDue(starts, edges, node + 2, epoch, due + 8);
+    const fourth = listDue(starts, edges, node + 3, epoch, due + 12);
+    const counts = i32x4(first, second, third, fourth);
+    const most = max(max(first, second), max(third, fourth));
+    // Fetching all targets in one short loop lets their cache misses overlap. A lane that has run out reads an old one.
+    for (let i: u32 = 0; i < most << 2; i++) store<u64>(places + (i << 3), load<u64>(before + (load<u32>(due + (i << 2)) << 3)));
+    const own = before + (node << 3);
+    let x = f32x4.shuffle(v128.load(own), v128.load(own, 16), 0, 2, 4, 6);
+    let y = f32x4.shuffle(v128.load(own), v128.load(own, 16), 1, 3, 5, 7);
+    let other = below(mix(epochSeed ^ mix(node)), poolSize - 20);
+    for (let turn: u32 = 0; turn < most; turn++) {
+      const step = v128.and(f32x4.splat(rate), i32x4.lt_s(i32x4.splat(turn), counts));
+      // Five points push.
+      if (other > poolSize - 20) other = other & 3;
+      let pushX = f32x4.splat(0);
+      let pushY = pushX;
+      for (let end = other + 20; other < end; other += 4) {
+        const dx = f32x4.sub(x, v128.load(pool + (other << 2)));
+        const dy = f32x4.sub(y, v128.load(pool + ((poolSize + other) << 2)));
+        const square = f32x4.add(f32x4.add(f32x4.mul(dx, dx), floor), f32x4.mul(dy, dy));
+        const force = f32x4.div(twoB, f32x4.mul(square, f32x4.add(one, power(square, slope, offset))));
+        pushX = f32x4.add(pushX, clipped(f32x4.mul(force, dx), low, high));
+        pushY = f32x4.add(pushY, clipped(f32x4.mul(force, dy), low, high));
+      }
+
+      const targets = places + (turn << 5);
+      const dx = f32x4.sub(f32x4.shuffle(v128.load(targets), v128.load(targets, 16), 0, 2, 4, 6), x);
+      const dy = f32x4.sub(f32x4.shuffle(v128.load(targets), v128.load(targets, 16), 1, 3, 5, 7), y);
+      const square = f32x4.add(f32x4.add(f32x4.mul(dx, dx), f32x4.mul(floor, floor)), f32x4.mul(dy, dy));
+      const raised = power(square, slope, offset);
+      const force = f32x4.div(f32x4.mul(twoB, raised), f32x4.mul(square, f32x4.add(one, raised)));
+      // An edge is visited from both ends, so each end is pulled twice: the second time over what is left of the way.
+      const twice = f32x4.sub(f32x4.add(one, one), f32x4.pmin(f32x4.mul(step, force), one));
+      x = f32x4.add(x, f32x4.mul(step, f32x4.add(pushX, f32x4.mul(twice, clipped(f32x4.mul(force, dx), low, high)))));
+      y = f32x4.add(y, f32x4.mul(step, f32x4.add(pushY, f32x4.mul(twice, clipped(f32x4.mul(force, dy), low, high)))));
     }
-    v128.store64_lane(after + (node << 3), own, 0);
+    v128.store(after + (node << 3), f32x4.shuffle(x, y, 0, 4, 1, 5));
+    v128.store(after + (node << 3), f32x4.shuffle(x, y, 2, 6, 3, 7), 16);
   }
 }

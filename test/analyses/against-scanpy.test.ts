@@ -1,8 +1,9 @@
 /** Each stage of `cluster` beside scanpy's stored answer for the same counts. */
 import { beforeAll, describe, expect, test } from "vitest";
 import { findMarkers, markerTable } from "../../server/src/analyses/cluster/markers";
-import { logNormalize, pcaInput, variableGenes } from "../../server/src/analyses/cluster/preprocess";
-import { fuzzyGraphTask } from "../../server/src/compute/fuzzy-graph";
+import { logNormalize, pcaInput } from "../../server/src/analyses/cluster/preprocess";
+import { variableGenes } from "../../server/src/analyses/cluster/variable-genes";
+import { fuzzyGraph } from "../../server/src/compute/fuzzy-graph";
 import { weightedDegrees } from "../../server/src/compute/graph";
 import { groupSums } from "../../server/src/compute/group-tests";
 import { leidenTask } from "../../server/src/compute/leiden";
@@ -32,7 +33,7 @@ describe("on small simulated counts", () => {
   beforeAll(() =>
     Workers.use(2, async (workers) => {
       pca = await principalComponents(matrix, 10, workers);
-      graph = fuzzyGraphTask.run(await nearestNeighbours(pca.scores, 14, 0, workers));
+      graph = await fuzzyGraph(await nearestNeighbours(pca.scores, 14, 0, workers), workers);
     }),
   );
 

@@ -91,6 +91,7 @@ export function parameterFields(
         elements,
       ),
     );
+    if (schema.isSuggested) node.dataset.suggested = name;
     if (!group) {
       main.push(node);
       continue;
@@ -101,4 +102,20 @@ export function parameterFields(
     details.append(node);
   }
   return { main, groups: [...groups.values()] };
+}
+
+/** Turns the fields for which the server has values into lists. */
+export function showSuggestions(form: HTMLElement, suggestions: Record<string, string[]>, properties: Record<string, ParameterSchema>, values: ParameterValues, onChange: () => void): void {
+  for (const node of form.querySelectorAll<HTMLElement>("[data-suggested]")) {
+    const name = node.dataset.suggested ?? "";
+    const offered = suggestions[name] ?? [];
+    if (offered.length === 0 || node.dataset.offered === offered.join()) continue;
+    node.dataset.offered = offered.join();
+    const options = [...new Set(["", ...offered, String(values[name] ?? "")])].map((id) => ({ id, title: id || "default" }));
+    const choose = (id: string): void => {
+      values[name] = id || undefined;
+      onChange();
+    };
+    node.children[1].replaceWith(select(properties[name].title ?? name, options, String(values[name] ?? ""), choose));
+  }
 }

@@ -6,7 +6,7 @@ import type { ElementList, StartAnalysis, Target } from "../../server/src/protoc
 import { button, commandBox, select, textField } from "../shared/controls";
 import { element, fill, notice } from "../shared/dom";
 import { Latest, listen, request, saveView, send, startPanel } from "../shared/host";
-import { field, parameterFields } from "./fields";
+import { field, parameterFields, showSuggestions } from "./fields";
 
 interface Entries {
   parameters: ParameterValues;
@@ -36,9 +36,15 @@ function buildForm(analysis: AnalysisDescription, run: string, entries: Entries,
     fill(destination);
   });
 
+  // A file that cannot be read is reported by the check, or by the job.
+  const suggesting = new Latest(() => undefined);
+
   /** Has the server check the entries, and calls `then` if they are sound. */
   const check = (then?: () => void): void => {
     saveView(entries);
+    void suggesting.run(async (signal) => {
+      if (inputs.querySelector("[data-suggested]")) showSuggestions(inputs, await request("stroma/analysis/suggest", job(), signal), analysis.parameters.properties, entries.parameters, check);
+    });
     void planning.run(async (signal) => {
       const { runName, folder, command, choices } = await request("stroma/analysis/plan", job(), signal);
       heading.textContent = `${analysis.title}: ${runName}`;
@@ -86,7 +92,7 @@ function buildForm(analysis: AnalysisDescription, run: string, entries: Entries,
     { class: "inputs" },
     ...main,
     analysis.trains && field("Device", "auto takes a GPU if one works, and else the CPU.", device),
-    analysis.gpuOnRequest && field("Device", "auto is the CPU, since this work is too small for a GPU.", device),
+    analysis.gpuOnRequest && field("Device", "auto is the CPU. A GPU is used only if you choose it.", device),
     entry("name", "Result name", "date and time", "Names the result's folder. An earlier result is never replaced."),
     entry("seed", "Seed", "0", "The same input, parameters and seed give the same result."),
     ...groups,

@@ -8,11 +8,13 @@ import { figureCard, type FigureCard } from "../shared/figure";
 import { warningMark } from "../shared/gene-warning";
 import { Latest, listen, request, send, startPanel } from "../shared/host";
 import { onThemeChange } from "../shared/theme";
+import { goToGroups, groupEditor, type History } from "./groups";
 
 const page = document.body.appendChild(element("main", {}, element("p", { class: "quiet" }, "Reading…")));
 const loading = new Latest((message) => fill(page, notice("error", message)));
 let shown: Extract<Target, { panel: "report" }> | undefined;
 let cards: FigureCard[] = [];
+let unsaved: History | undefined;
 
 function tableRow({ title, description, ref }: Report["tables"][number]): HTMLElement {
   const name = "table" in ref ? ref.table : ref.part;
@@ -59,7 +61,7 @@ function layOut(report: Report, notices: HTMLElement): void {
     element("div", { class: "quiet" }, report.subtitle),
     highlightList(report.highlights),
     report.verdict !== undefined && element("p", { class: "verdict" }, report.verdict),
-    element("div", { class: "row" }, ...actions),
+    element("div", { class: "row" }, ...actions, report.groups && goToGroups()),
     notices,
     element("div", { class: "figures" }, ...cards.map(({ node }) => node)),
     report.geneWarnings &&
@@ -69,6 +71,7 @@ function layOut(report: Report, notices: HTMLElement): void {
         "Some of these marker genes' probes have off-targets:",
         ...report.geneWarnings.map(([gene, warning]) => element("span", {}, gene, warningMark(warning, true))),
       ),
+    report.groups && groupEditor(report.groups, unsaved),
     ...(report.places ?? []).map(placeList),
     ...report.notes.map((text) => notice("note", text)),
     element("h2", {}, report.files ? "Tables and files" : "Tables"),
@@ -114,7 +117,7 @@ listen("didChange", ({ changedRuns }) => {
   const hasFailed = page.querySelector(".notice.error") !== null;
   if (shown && (hasFailed || (!shown.result && changedRuns.includes(shown.run)))) load();
 });
-startPanel<"report", undefined>((target) => {
-  shown = target;
+startPanel<"report", History>((target, saved) => {
+  [shown, unsaved] = [target, saved];
   load();
 });

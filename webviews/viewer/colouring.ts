@@ -36,6 +36,10 @@ export class Colouring {
     return !this.layer.categories && this.range[0] === 0;
   }
 
+  colorOf(code: number): string {
+    return this.layer.colors?.[code] ?? MISSING_COLOR;
+  }
+
   describe(cell: number): string {
     const value = this.layer.values[cell];
     return Number.isNaN(value) ? NO_VALUE : (this.layer.categories?.[value] ?? formatNumber(value));
@@ -48,7 +52,7 @@ export class Colouring {
     const faded = pack(MISSING_COLOR, ALPHA.hidden);
     const absent = categories && hidden.includes(NO_VALUE) ? faded : pack(MISSING_COLOR, ALPHA.absent);
     const table = categories
-      ? categories.map((name, code) => (hidden.includes(name) ? faded : pack(categoryColor(code), ALPHA.shown)))
+      ? categories.map((name, code) => (hidden.includes(name) ? faded : pack(this.colorOf(code), ALPHA.shown)))
       : themeRamp(isDark).map((hex) => pack(hex, ALPHA.shown));
     const { fadesZero, range } = this;
     const packed = new Uint32Array(values.length);

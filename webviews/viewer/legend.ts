@@ -1,4 +1,3 @@
-import { categoryColor, MISSING_COLOR } from "../../server/src/protocol/palette";
 import { formatNumber } from "../../server/src/protocol/text";
 import { linkButton } from "../shared/controls";
 import { element, type Child } from "../shared/dom";
@@ -57,7 +56,7 @@ export function legend(
     const toggle = (): void => setHidden(isOn ? [...hidden, name] : hidden.filter((other) => other !== name));
     const only = linkButton("only", () => setHidden(names.filter((other) => other !== name)), `Show only ${name}`);
     const size = element("span", { class: "quiet" }, formatNumber(colouring.sizes[code]));
-    return [toggleRow(name, code < categories.length ? categoryColor(code) : MISSING_COLOR, isOn, toggle, only, size)];
+    return [toggleRow(name, colouring.colorOf(code), isOn, toggle, only, size)];
   });
   const all = [linkButton("Show all", () => setHidden([])), linkButton("Hide all", () => setHidden(names))];
   return element(

@@ -2,7 +2,7 @@ import type * as z from "zod";
 import type { Provider } from "../compute/tensor/runtime";
 import type { CsvTable } from "../formats/text/write-csv";
 import type { Dataset, DatasetParts } from "../model/dataset";
-import type { JobProgress } from "../protocol/analysis";
+import type { JobProgress, ParameterValues } from "../protocol/analysis";
 import type { Figure } from "../protocol/figure";
 import type { Fact } from "../protocol/requests";
 import type { Place } from "../protocol/view";
@@ -76,6 +76,7 @@ export interface OutputLayer {
   column: string;
   /** Parts of the tissue that the layer is about, which a click goes to. */
   places?: Place[];
+  colors?: [category: string, color: string][];
 }
 
 export interface OutputEmbedding {
@@ -118,7 +119,7 @@ export interface Analysis<Schema extends z.ZodObject = z.ZodObject> {
   needs: (keyof DatasetParts)[];
   /** The overview offers it only for a run with proteins. */
   needsProteins?: boolean;
-  /** It works on elements. The menus list it apart, and the overview leaves it to them. */
+  /** It is a tool for elements or groups. The menus list it apart, and the overview leaves it to them. */
   isOperation?: boolean;
   /** Supplies the types, defaults, validation, flags, form and reference page. */
   parameters: Schema;
@@ -128,8 +129,12 @@ export interface Analysis<Schema extends z.ZodObject = z.ZodObject> {
   panel?: "probes";
   /** It trains a network: on the chosen device, with a `training_history` table. */
   trains?: boolean;
-  /** It can use a GPU, but its work is too small to gain by one, so only `--device gpu` takes it. */
+  /** It can use a GPU, but is not known to gain by one, so only `--device gpu` takes it. */
   gpuOnRequest?: boolean;
+  /** It needs ONNX Runtime on the CPU too. */
+  needsRuntime?: boolean;
+  /** Values for the form to offer, from what has been entered so far. */
+  suggest?(entered: ParameterValues): Promise<Record<string, string[]>>;
   /** Decides what depends on the run or the device. It runs as the form is filled in, so it reads metadata only. */
   settle?(parameters: z.output<Schema>, situation: Situation): Promise<Settled<z.output<Schema>>>;
   run(parameters: z.output<Schema>, context: AnalysisContext): Promise<AnalysisOutput>;

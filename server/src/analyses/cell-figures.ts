@@ -1,6 +1,6 @@
 /** The per-cell quality figures that the overview, `qc` and `cluster` share. */
 import { histogram } from "../figures/charts";
-import { tissueMap } from "../figures/point-map";
+import { tissueMap, umapPlot, type Colouring } from "../figures/point-map";
 import type { CellGeometry } from "../ops/cell-map";
 import type { Figure } from "../protocol/figure";
 import { counted, formatNumber } from "../protocol/text";
@@ -48,4 +48,17 @@ export function placementWarnings({ placed, x }: CellGeometry): string[] {
   const cause = "The cell table is absent, or its ids are not those of the matrix; the run's overview says which.";
   if (placed === 0) return [`No cell has a position, so there are no tissue maps. ${cause}`];
   return [`Only ${formatNumber(placed)} of ${counted(x.length, "cell")} have a position; the maps leave out the rest.`];
+}
+
+export function axesOf(layout: Float32Array): { x: Float32Array; y: Float32Array } {
+  return { x: layout.filter((_, i) => i % 2 === 0), y: layout.filter((_, i) => i % 2 === 1) };
+}
+
+/** Groups of all cells on the tissue, and on the UMAP of some of them. */
+export function groupMaps(id: string, title: string, geometry: Pick<CellGeometry, "x" | "y">, groups: Colouring & { codes: Int32Array }, umap?: { layout: Float32Array; cells: Int32Array }, remark = ""): Figure[] {
+  const figures: Figure[] = [];
+  if (geometry.x.some(Number.isFinite)) figures.push({ id: `tissue_${id}`, title: `${title} on the tissue`, caption: `Each dot is a cell. ${remark}`.trim(), spec: tissueMap(geometry, groups) });
+  const caption = "Cells with similar expression lie close together. Distances between islands mean little.";
+  if (umap) figures.push({ id: `umap_${id}`, title: `${title} on the UMAP`, caption, spec: umapPlot(axesOf(umap.layout), { ...groups, codes: umap.cells.map((cell) => groups.codes[cell]) }) });
+  return figures;
 }

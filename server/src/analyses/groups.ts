@@ -1,10 +1,14 @@
-/** A parameter that names a grouping of the cells. */
+/** Groupings of the cells: as a parameter, and as a result's table and layer. */
+import * as z from "zod";
 import { readCellGroups } from "../formats/tables/cell-groups";
 import { countMatched, matchIds, takeColumn, type CategoryColumn } from "../model/columns";
 import type { Dataset } from "../model/dataset";
 import { unmatchedIdsMessage } from "../ops/inspect";
+import { UNASSIGNED } from "../protocol/palette";
 import { counted } from "../protocol/text";
 import { UserError } from "../support/errors";
+import type { OutputLayer, OutputTable } from "./analysis";
+import { about } from "./parameters";
 
 export const ONBOARD = "onboard";
 export const GROUPS_HELP = `${ONBOARD} is the instrument's clustering. A file has the columns cell_id and group, like a result's cell_groups.csv.`;
@@ -33,4 +37,29 @@ export async function groupsFor(
   const without = cellIds.length - countMatched(groups.codes);
   if (without > 0) warnings.push(`${counted(without, "cell")} without a group in ${name} belong to none.`);
   return groups;
+}
+
+export const groupsParameter = z.string().min(1).default(ONBOARD).meta({ ...about(undefined, "Groups", GROUPS_HELP), path: "file", keywords: [ONBOARD] });
+
+export function unknownGroup(name: string, { categories }: CategoryColumn): UserError {
+  return new UserError(`There is no group "${name}". Choose from: ${categories.slice(0, 60).join("; ")}.`);
+}
+
+/** Of one name, or of several with semicolons between. */
+export function groupCodes(groups: CategoryColumn, text: string): number[] {
+  return (groups.categories.includes(text) ? [text] : text.split(";").map((name) => name.trim())).map((name) => {
+    if (!groups.categories.includes(name)) throw unknownGroup(name, groups);
+    return groups.categories.indexOf(name);
+  });
+}
+
+export const GROUPS_TABLE = "cell_groups";
+
+export function groupsTable(cellIds: string[], groupOf: (cell: number) => string | undefined): OutputTable {
+  const columns = { cell_id: cellIds, group: (cell: number) => groupOf(cell) ?? UNASSIGNED };
+  return { id: GROUPS_TABLE, title: "Cell groups", description: "The groups in the form that Xenium Explorer imports.", rowCount: cellIds.length, columns };
+}
+
+export function groupsLayer(id: string, title: string, names: string[], colors: string[]): OutputLayer {
+  return { id, title, kind: "category", table: GROUPS_TABLE, column: "group", colors: names.map((name, i) => [name, colors[i]]) };
 }

@@ -4,8 +4,11 @@ import { align } from "./align/align";
 import type { Analysis } from "./analysis";
 import { bin } from "./bin/bin";
 import { cluster } from "./cluster/cluster";
+import { compareGroups } from "./compare-groups/compare-groups";
 import { crop } from "./crop/crop";
+import { curate } from "./curate/curate";
 import { immuneResistance } from "./immune-resistance/immune-resistance";
+import { labelTransfer } from "./label-transfer/label-transfer";
 import { positionGnn } from "./position-gnn/position-gnn";
 import { probeOffTargets } from "./probe-off-targets/probe-off-targets";
 import { proteinClassifier } from "./protein-classifier/protein-classifier";
@@ -17,6 +20,7 @@ import { tiles } from "./tiles/tiles";
 export const ANALYSES: Analysis[] = [
   qc,
   cluster,
+  labelTransfer,
   positionGnn,
   probeOffTargets,
   proteinGeneCorrelation,
@@ -28,6 +32,8 @@ export const ANALYSES: Analysis[] = [
   align,
   tiles,
   bin,
+  curate,
+  compareGroups,
 ];
 
 export function findAnalysis(id: string): Analysis {

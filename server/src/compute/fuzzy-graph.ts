@@ -3,39 +3,50 @@ import type { Graph } from "./graph";
 import type { Neighbours } from "./neighbours/nearest-neighbours";
 import { accumulate, float32s, int32s } from "./shared";
 import { sum } from "./statistics";
-import { defineTask } from "./workers";
+import { defineTask, type Range, type Workers } from "./workers";
 
-const BISECTION_STEPS = 64;
+const MAX_STEPS = 64;
 const TOLERANCE = 1e-5;
 const MIN_WIDTH_SHARE = 1e-3;
 
 /** Each point's weights fall off beyond its nearest neighbour, at the rate that makes them sum to log₂(k + 1). */
-function directedWeights({ count, k, distances }: Neighbours): Float32Array {
-  const weights = new Float32Array(count * k);
+export const directedWeightsTask = defineTask("directedWeights", ({ neighbours: { k, distances }, weights, overallMean, from, to }: { neighbours: Neighbours; weights: Float32Array; overallMean: number } & Range) => {
   const target = Math.log2(k + 1);
-  const overallMean = sum(distances) / (count * (k + 1));
-  for (let point = 0; point < count; point++) {
+  for (let point = from; point < to; point++) {
     const own = distances.subarray(point * k, (point + 1) * k);
     const nearest = own.find((distance) => distance > 0) ?? 0;
-    let [low, high, width] = [0, Infinity, 1];
-    for (let step = 0; step < BISECTION_STEPS; step++) {
+    // The sum is convex in the rate, so Newton's steps from 0 rise to the root and never pass it.
+    let rate = 0;
+    for (let step = 0; step < MAX_STEPS; step++) {
       let total = 0;
-      for (let j = 0; j < k; j++) total += own[j] > nearest ? Math.exp((nearest - own[j]) / width) : 1;
-      if (Math.abs(total - target) < TOLERANCE) break;
-      if (total > target) high = width;
-      else low = width;
-      width = high === Infinity ? 2 * width : (low + high) / 2;
+      let slope = 0;
+      for (let j = 0; j < k; j++) {
+        const gap = Math.max(0, own[j] - nearest);
+        const term = Math.exp(-gap * rate);
+        total += term;
+        slope += gap * term;
+      }
+      if (total - target < TOLERANCE || slope === 0) break;
+      rate += (total - target) / slope;
     }
-    width = Math.max(width, MIN_WIDTH_SHARE * (nearest > 0 ? sum(own) / (k + 1) : overallMean));
+    const width = Math.max(1 / rate, MIN_WIDTH_SHARE * (nearest > 0 ? sum(own) / (k + 1) : overallMean));
     for (let j = 0; j < k; j++) weights[point * k + j] = own[j] > nearest ? Math.exp((nearest - own[j]) / width) : 1;
   }
+});
+
+export async function directedWeights(neighbours: Neighbours, workers: Workers): Promise<Float32Array> {
+  const { count, k, distances } = neighbours;
+  const weights = float32s(count * k);
+  await workers.overRanges(directedWeightsTask, { neighbours, weights, overallMean: sum(distances) / (count * (k + 1)) }, count, 32_768);
   return weights;
 }
 
+export async function fuzzyGraph(neighbours: Neighbours, workers: Workers): Promise<Graph<Float32Array>> {
+  return workers.run(fuzzyUnionTask, { ...neighbours, directed: await directedWeights(neighbours, workers) });
+}
+
 /** Joins the two directions of each edge as a + b − ab. */
-export const fuzzyGraphTask = defineTask("fuzzyGraph", (neighbours: Neighbours): Graph<Float32Array> => {
-  const { count, k, indices } = neighbours;
-  const directed = directedWeights(neighbours);
+export const fuzzyUnionTask = defineTask("fuzzyUnion", ({ count, k, indices, directed }: Neighbours & { directed: Float32Array }): Graph<Float32Array> => {
   const isMutual = new Uint8Array(count * k);
   const joined = directed.slice();
   const starts = int32s(count + 1);

@@ -122,7 +122,7 @@ export interface Comparison {
   shareOut: number;
 }
 
-export type TestMethod = "wilcoxon" | "wilcoxon-ties" | "welch";
+export type TestMethod = "wilcoxon" | "wilcoxon-ties" | "wilcoxon-continuity" | "welch";
 
 /** One comparison per group, for one column. */
 export function compareGroups(all: GroupSums, column: number, method: TestMethod): Comparison[] {
@@ -142,8 +142,9 @@ export function compareGroups(all: GroupSums, column: number, method: TestMethod
       score = (meanIn - meanOut) / Math.sqrt(errorIn + errorOut);
       pValue = Number.isFinite(score) ? betainc(freedom / (freedom + score ** 2), freedom / 2, 0.5) : 1;
     } else {
-      const correction = method === "wilcoxon-ties" ? 1 - all.ties[column] / (n ** 3 - n) : 1;
-      score = (rankSums[group] - (nIn * (n + 1)) / 2) / Math.sqrt((correction * nIn * nOut * (n + 1)) / 12);
+      const correction = method === "wilcoxon" ? 1 : 1 - all.ties[column] / (n ** 3 - n);
+      const excess = rankSums[group] - (nIn * (n + 1)) / 2;
+      score = (excess - (method === "wilcoxon-continuity" ? Math.sign(excess) / 2 : 0)) / Math.sqrt((correction * nIn * nOut * (n + 1)) / 12);
       pValue = Number.isFinite(score) ? erfc(Math.abs(score) / Math.SQRT2) : 1;
     }
     return {

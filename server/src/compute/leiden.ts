@@ -1,5 +1,5 @@
-/** The Leiden algorithm for modularity (Traag, Waltman and van Eck, 2019). */
-import { connectedPieces, modularity, weightedDegrees, type Graph } from "./graph";
+/** The Leiden algorithm for modularity (Traag, Waltman and van Eck, 2019), and Louvain, which lacks its refinement. */
+import { connectedPieces, localOrder, modularity, reordered, weightedDegrees, type Graph } from "./graph";
 import { Random } from "./random";
 import { groupItems, sequence } from "./shared";
 import { descendingOrder, sum } from "./statistics";
@@ -9,6 +9,7 @@ import { defineTask } from "./workers";
 const RANDOMNESS = 0.01;
 /** A gain below this is rounding error, and acting on it could go on for ever. */
 const MIN_GAIN = 1e-9;
+const RUN = 256;
 
 /** A graph whose nodes may stand for many. `degrees` includes the edges inside a node, which are not stored. */
 interface Level extends Graph<Float32Array> {
@@ -42,6 +43,15 @@ function degreesByGroup({ nodeCount, degrees }: Level, groupOf: Int32Array): Flo
   return totals;
 }
 
+/** Random, but by short runs of nodes, whose edges are then read from memory together. */
+function visitingOrder(nodeCount: number, random: Random): Int32Array {
+  if (nodeCount < RUN * RUN) return random.permutation(nodeCount);
+  const order = new Int32Array(nodeCount);
+  let written = 0;
+  for (const run of random.permutation(Math.ceil(nodeCount / RUN))) for (let node = run * RUN; node < Math.min(nodeCount, (run + 1) * RUN); node++) order[written++] = node;
+  return order;
+}
+
 /** Renumbers the groups from 0 in place, and returns how many there are. */
 function renumber(groupOf: Int32Array, bound: number): number {
   const numberOf = new Int32Array(bound).fill(-1);
@@ -60,7 +70,7 @@ function moveNodes(level: Level, communityOf: Int32Array, penalty: number, rando
   const sizes = new Int32Array(nodeCount);
   for (let node = 0; node < nodeCount; node++) sizes[communityOf[node]]++;
   const unused = Array.from(sequence(nodeCount).filter((community) => sizes[community] === 0));
-  const queue = random.permutation(nodeCount);
+  const queue = visitingOrder(nodeCount, random);
   const isQueued = new Uint8Array(nodeCount).fill(1);
   const links = new GroupWeights(nodeCount);
 
@@ -120,7 +130,7 @@ function refine(level: Level, communityOf: Int32Array, penalty: number, random: 
     toRest[part] >= penalty * partDegrees[part] * (communityDegrees[communityOf[part]] - partDegrees[part]);
   const links = new GroupWeights(nodeCount);
 
-  for (const node of random.permutation(nodeCount)) {
+  for (const node of visitingOrder(nodeCount, random)) {
     if (!isAlone[node] || !isWellConnected(node)) continue;
     for (let e = starts[node]; e < starts[node + 1]; e++) {
       if (communityOf[targets[e]] === communityOf[node]) links.add(partOf[targets[e]], weights[e]);
@@ -181,14 +191,14 @@ function collapse(level: Level, partOf: Int32Array, partCount: number): Level {
   };
 }
 
-function iterate(base: Level, initial: Int32Array, penalty: number, random: Random): Int32Array {
+function iterate(base: Level, initial: Int32Array, penalty: number, random: Random, isLouvain: boolean): Int32Array {
   let level = base;
   let communityOf = initial.slice();
   let nodeOf = sequence(base.nodeCount);
   for (;;) {
     moveNodes(level, communityOf, penalty, random);
     if (renumber(communityOf, level.nodeCount) === level.nodeCount) break;
-    let partOf = refine(level, communityOf, penalty, random);
+    let partOf = isLouvain ? communityOf : refine(level, communityOf, penalty, random);
     // If the refinement merged nothing, collapsing whole communities still makes progress.
     if (renumber(partOf, level.nodeCount) === level.nodeCount) partOf = communityOf;
     const partCount = renumber(partOf, level.nodeCount);
@@ -218,24 +228,37 @@ interface LeidenInput {
   /** −1 goes on until an iteration gains nothing. */
   iterations: number;
   seed: number;
+  isLouvain?: boolean;
+  /** Starts with other numbers draw differently. */
+  start?: number;
 }
 
-export const leidenTask = defineTask("leiden", ({ graph, resolution, iterations, seed }: LeidenInput): Communities => {
-  const base = { ...graph, degrees: weightedDegrees(graph) };
-  const penalty = resolution / (sum(base.degrees) || 1);
-  const random = new Random(seed, 2);
-  let communityOf = sequence(graph.nodeCount);
-  let quality = -Infinity;
-  for (let done = 0; done !== iterations; done++) {
-    const before = quality;
-    communityOf = iterate(base, communityOf, penalty, random);
-    quality = modularity(graph, communityOf, resolution);
-    if (iterations < 0 && quality < before + MIN_GAIN) break;
-  }
-  const sizes = new Int32Array(renumber(communityOf, graph.nodeCount));
+/** Numbers the communities by falling size. */
+export function ranked(groupOf: Int32Array): Omit<Communities, "modularity"> {
+  const communityOf = groupOf.slice();
+  const sizes = new Int32Array(renumber(communityOf, groupOf.length));
   for (const community of communityOf) sizes[community]++;
   const order = descendingOrder(sizes);
   const rankOf = new Int32Array(order.length);
   order.forEach((community, rank) => (rankOf[community] = rank));
-  return { communityOf: communityOf.map((c) => rankOf[c]), sizes: order.map((c) => sizes[c]), modularity: quality };
+  return { communityOf: communityOf.map((c) => rankOf[c]), sizes: order.map((c) => sizes[c]) };
+}
+
+export const leidenTask = defineTask("leiden", ({ graph: given, resolution, iterations, seed, isLouvain = false, start = 0 }: LeidenInput): Communities => {
+  const order = localOrder(given);
+  const graph = reordered(given, order);
+  const base = { ...graph, degrees: weightedDegrees(graph) };
+  const penalty = resolution / (sum(base.degrees) || 1);
+  const random = new Random(seed, 2 + 1000 * start);
+  let communityOf = sequence(graph.nodeCount);
+  let quality = -Infinity;
+  for (let done = 0; done !== iterations; done++) {
+    const before = quality;
+    communityOf = iterate(base, communityOf, penalty, random, isLouvain);
+    quality = modularity(graph, communityOf, resolution);
+    if ((iterations < 0 || isLouvain) && quality < before + MIN_GAIN) break;
+  }
+  const inGivenOrder = new Int32Array(order.length);
+  order.forEach((node, place) => (inGivenOrder[node] = communityOf[place]));
+  return { ...ranked(inGivenOrder), modularity: quality };
 });

@@ -76,6 +76,31 @@ export const projectTask = defineTask(
   },
 );
 
+export async function projectRows(matrix: SparseRows, { loadings, means }: Pick<Pca, "loadings" | "means">, workers: Workers, report?: Report): Promise<Points> {
+  const dimensions = loadings.length / means.length;
+  const [origin, scores] = [new Float64Array(dimensions), float32s(matrix.rowCount * dimensions)];
+  loadings.forEach((loading, i) => (origin[i % dimensions] -= loading * means[Math.floor(i / dimensions)]));
+  await workers.overRanges(projectTask, { matrix, loadings, origin, scores }, matrix.rowCount, 16_384, report);
+  return { count: matrix.rowCount, dimensions, values: scores };
+}
+
+export function leadingDimensions(points: Points, wanted: number): Points {
+  const [dimensions, { count }] = [Math.min(wanted, points.dimensions), points];
+  const values = float32s(count * dimensions);
+  for (let row = 0; row < count; row++) for (let d = 0; d < dimensions; d++) values[row * dimensions + d] = points.values[row * points.dimensions + d];
+  return { count, dimensions, values };
+}
+
+export function unitLength({ count, dimensions, values: given }: Points): Points {
+  const values = float32s(given.length);
+  for (let from = 0; from < values.length; from += dimensions) {
+    let squares = 0;
+    for (let i = from; i < from + dimensions; i++) squares += given[i] * given[i];
+    for (let i = from, length = Math.sqrt(squares) || 1; i < from + dimensions; i++) values[i] = given[i] / length;
+  }
+  return { count, dimensions, values };
+}
+
 /** Exact PCA through the covariance matrix, so the data stay sparse. Each largest loading is positive. Uncentred, it is a truncated SVD. */
 export async function principalComponents(
   matrix: SparseRows,
@@ -100,19 +125,12 @@ export async function principalComponents(
 
   const { values, vectors } = await workers.run(eigenTask, { covariance, size, count });
   const loadings = float64s(size * count);
-  const origin = new Float64Array(count);
   vectors.forEach((vector, k) => {
     const sign = Math.sign(vector.reduce((largest, value) => (Math.abs(value) > Math.abs(largest) ? value : largest)));
-    vector.forEach((value, column) => {
-      loadings[column * count + k] = sign * value;
-      origin[k] -= sign * value * means[column];
-    });
+    vector.forEach((value, column) => (loadings[column * count + k] = sign * value));
   });
-  const scores = float32s(rowCount * count);
-  const projection = { matrix, loadings, origin, scores };
-  await workers.overRanges(projectTask, projection, rowCount, 16_384, (done) => report(0.7 + 0.3 * done));
   return {
-    scores: { count: rowCount, dimensions: count, values: scores },
+    scores: await projectRows(matrix, { loadings, means }, workers, (done) => report(0.7 + 0.3 * done)),
     loadings,
     means,
     variances: Float64Array.from(values, (value) => Math.max(0, value)),

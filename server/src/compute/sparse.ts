@@ -1,4 +1,5 @@
-import { int32s } from "./shared";
+import { float32s, int32s, sequence } from "./shared";
+import { sum } from "./statistics";
 
 /** Compressed sparse rows in shared memory. Columns ascend within a row. */
 export interface SparseRows {
@@ -105,4 +106,31 @@ export function columnMoments(matrix: SparseRows, transform?: (value: number) =>
     return spread > 1e-11 * square ? spread / (rowCount - 1) : 0;
   });
   return { mean: sums.map((sum) => sum / rowCount), variance, stored };
+}
+
+export function rowSums({ rowCount, starts, values }: SparseRows): Float64Array {
+  return new Float64Array(rowCount).map((_, row) => sum(values.subarray(starts[row], starts[row + 1])));
+}
+
+/** The listed rows, and columns (ascending), in storage of their own. */
+export function copyRows(matrix: SparseRows, rows: Int32Array, keptColumns = sequence(matrix.columnCount)): SparseRows {
+  const size = rows.reduce((total, row) => total + matrix.starts[row + 1] - matrix.starts[row], 0);
+  return selectSubmatrix(matrix, rows, keptColumns, { columns: int32s(size), values: float32s(size) });
+}
+
+export function sparseFrom(rows: Float64Array[]): SparseRows {
+  const [starts, columnCount] = [int32s(rows.length + 1), rows[0].length];
+  const [columns, values] = [int32s(rows.length * columnCount), float32s(rows.length * columnCount)];
+  rows.forEach((row, r) => {
+    let written = starts[r];
+    row.forEach((value, column) => value !== 0 && ([columns[written], values[written++]] = [column, value]));
+    starts[r + 1] = written;
+  });
+  return canonicalize({ rowCount: rows.length, columnCount, starts, columns, values });
+}
+
+export function mapValues(matrix: SparseRows, map: (value: number) => number): SparseRows {
+  const values = float32s(matrix.values.length);
+  for (let p = 0; p < values.length; p++) values[p] = map(matrix.values[p]);
+  return { ...matrix, values };
 }

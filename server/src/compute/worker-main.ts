@@ -1,13 +1,17 @@
 /** The entry point of a worker thread. */
-import { fuzzyGraphTask } from "./fuzzy-graph";
+import { directedWeightsTask, fuzzyUnionTask } from "./fuzzy-graph";
 import { groupSumsTask } from "./group-tests";
 import { kMeansTask } from "./kmeans";
+import { doubletsTask, sigmaTask } from "./labels/doublets";
+import { rankScoresTask } from "./labels/rank-scores";
 import { leidenTask } from "./leiden";
+import { inverseTask, leverageTask } from "./leverage";
 import { exactSearchTask } from "./neighbours/exact";
 import { planarSearchTask } from "./neighbours/planar";
 import { searchTask } from "./neighbours/search";
 import { rerankTask } from "./neighbours/nearest-neighbours";
 import { covarianceTask, eigenTask, projectTask } from "./pca";
+import { sharedNeighboursTask } from "./shared-neighbours";
 import { shiftedMapsTask } from "./shifts";
 import { siteSearchTask } from "./sites/search";
 import { classifyTask } from "./training/classify";
@@ -22,7 +26,8 @@ const TASKS: Task<never, unknown>[] = [
   projectTask,
   searchTask,
   rerankTask,
-  fuzzyGraphTask,
+  directedWeightsTask,
+  fuzzyUnionTask,
   leidenTask,
   filterStepTask,
   epochTask,
@@ -34,6 +39,12 @@ const TASKS: Task<never, unknown>[] = [
   planarSearchTask,
   shiftedMapsTask,
   classifyTask,
+  sharedNeighboursTask,
+  inverseTask,
+  leverageTask,
+  rankScoresTask,
+  sigmaTask,
+  doubletsTask,
 ];
 
 export default function runTask({ name, input }: { name: string; input: never }): unknown {

@@ -12,7 +12,7 @@ const MAX_LEGEND_ENTRIES = 60;
 
 export type Colouring =
   | { title: string; values: ArrayLike<number>; ramp?: "heat" }
-  | { title: string; codes: ArrayLike<number>; categories: string[] };
+  | { title: string; codes: ArrayLike<number>; categories: string[]; colors?: string[] };
 
 interface Points {
   x: ArrayLike<number>;
@@ -50,7 +50,7 @@ function colorsOf(colouring: Colouring): { colorOf: (i: number) => Rgb; legend: 
   const { title } = colouring;
   const missing = toRgb(MISSING_COLOR);
   if ("codes" in colouring) {
-    const hexes = colouring.categories.map((_, code) => categoryColor(code));
+    const hexes = colouring.colors ?? colouring.categories.map((_, code) => categoryColor(code));
     const colors = hexes.map(toRgb);
     const keys = colouring.categories.slice(0, MAX_LEGEND_ENTRIES);
     const shown = keys.length < hexes.length ? `${title} (first ${keys.length})` : title;

@@ -93,7 +93,7 @@ export async function checkJob(job: AnalysisJob): Promise<CheckedJob> {
   await checkOutputFolder(out, [dataset.path]);
   const otherFiles = resolvePaths(analysis, given, dataset.path);
 
-  if (analysis.gpuOnRequest) requireRuntime();
+  if (analysis.needsRuntime) requireRuntime();
   const chosen = analysis.trains || device === "gpu" ? await chooseDevice(device) : undefined;
   const situation = { dataset, seed, threads, provider: chosen?.provider ?? "cpu", out };
   const settled = await analysis.settle?.(given, situation);

@@ -58,6 +58,7 @@ export const resultRecord = z.object({
       table: z.string(),
       column: z.string(),
       places: z.array(place).optional(),
+      colors: z.array(z.tuple([z.string(), z.string().regex(/^#[\dA-Fa-f]{6}$/)])).optional(),
     }),
   ),
   embeddings: z.array(z.object({ ...named, table: z.string(), columns: z.tuple([z.string(), z.string()]) })),

@@ -1,5 +1,5 @@
 import { describeAnalysis } from "../analyses/parameters";
-import { ANALYSES } from "../analyses/registry";
+import { ANALYSES, findAnalysis } from "../analyses/registry";
 import { runPathOf } from "../formats/open-dataset";
 import { removeFromStore } from "../jobs/edit-store";
 import type { JobControls } from "../jobs/queue";
@@ -76,6 +76,7 @@ export function createHandlers(workspace: Workspace, jobs: JobService): Handlers
         .then(done),
     "stroma/analyses": () => Promise.resolve(ANALYSES.map(describeAnalysis)),
     "stroma/analysis/plan": (request) => jobs.plan(request),
+    "stroma/analysis/suggest": async ({ analysis, parameters }) => (await findAnalysis(analysis).suggest?.(parameters)) ?? {},
     "stroma/analysis/run": (request, controls) => jobs.run(request, controls),
     "stroma/training/live": ({ run }) => jobs.liveTrainings(run),
     "stroma/training/finished": async ({ run }) => {

@@ -77,6 +77,8 @@ export interface Manifest {
 export interface Panel {
   name?: string;
   genes: Feature[];
+  /** By gene: the base or add-on panel that it is from. */
+  origins?: Map<string, string>;
 }
 
 /** A part that can be shown as rows. */

@@ -71,7 +71,7 @@ function stackSheets(sheets: Sheet[]): Sheet {
 export async function stackTables(named: Named<Annotated>[]): Promise<Annotated> {
   const tables = named.map(([, table]) => table);
   const [lengths, genes] = [tables.map(({ obs }) => obs.index.length), tables.map((table) => textsOf(table.var.index))];
-  const shared = genes.reduce((kept, own) => kept.filter(Set.prototype.has, new Set(own)));
+  const shared = genes.reduce((kept, own) => [matchIds(kept, own)].flatMap((places) => kept.filter((_, g) => places[g] >= 0)));
   if (shared.length === 0 && genes.some(({ length }) => length > 0))
     throw new UserError(`${named.map(([name]) => name).join(" and ")} have no gene in common. Export them one by one.`);
   const links = tables.flatMap(({ link }) => link ?? []);

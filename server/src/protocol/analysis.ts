@@ -21,6 +21,8 @@ export interface ParameterSchema {
   keywords?: string[];
   /** The text names an element of one of these kinds, or a "system". */
   elements?: string[];
+  /** `stroma/analysis/suggest` offers values for it. */
+  isSuggested?: boolean;
   commandLineOnly?: boolean;
   /** Its flag may be given several times; the values are joined by ";". */
   repeatable?: boolean;

@@ -12,6 +12,9 @@ const CATEGORY_COLORS = (
 /** For cells that have no value. */
 export const MISSING_COLOR = "#8a8a8a";
 
+/** The group of cells that have none, in `cell_groups.csv`. */
+export const UNASSIGNED = "Unassigned";
+
 function toHex(rgb: number[]): string {
   return `#${rgb.map((channel) => Math.round(channel).toString(16).padStart(2, "0")).join("")}`;
 }
@@ -26,6 +29,12 @@ export function categoryColor(index: number): string {
   // Beyond the list, hues step by the golden angle at three lightnesses.
   const lightness = 120 + 30 * (index % 3);
   return toHex([0, 2.094, 4.189].map((phase) => lightness + 70 * Math.cos(index * 2.39996 + phase)));
+}
+
+/** Those that are `stated`, and else the usual ones. */
+export function groupColors(names: string[], stated: [name: string, color: string][] = []): string[] {
+  const colorOf = new Map(stated);
+  return names.map((name, code) => colorOf.get(name) ?? (name === UNASSIGNED ? MISSING_COLOR : categoryColor(code)));
 }
 
 /** Viridis, from low to high. */

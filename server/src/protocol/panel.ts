@@ -19,6 +19,7 @@ export const PANEL_METHODS = [
   "stroma/picture",
   "stroma/analyses",
   "stroma/analysis/plan",
+  "stroma/analysis/suggest",
   "stroma/probes/findings",
   "stroma/probes/hits",
   "stroma/training/live",

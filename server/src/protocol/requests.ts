@@ -61,6 +61,8 @@ export interface Report {
   actions: { label: string; opens: Target }[];
   /** Lists of places on the tissue. */
   places?: { title: string; links: { label: string; description: string; opens: Target }[] }[];
+  /** Its groups of cells, which `file` lists, for the user to curate. */
+  groups?: { run: string; file: string; list: { name: string; count: number; color: string }[] };
   figures: Figure[];
   tables: { title: string; description: string; ref: TableRef }[];
   files?: { title: string; description: string; result: string; file: string }[];
@@ -168,6 +170,8 @@ export interface Requests {
     StartAnalysis,
     { runName: string; folder: string; command: string; choices: string[] }
   >;
+  /** Values to offer for the parameters that depend on others, such as the columns of a file. */
+  "stroma/analysis/suggest": Request<Pick<StartAnalysis, "analysis" | "parameters">, Record<string, string[]>>;
   /** Answers when the job ends. Cancelling the request stops the job. */
   "stroma/analysis/run": Request<StartAnalysis, { run: string; result: string; opens: Target }>;
   /** The run's training jobs that are under way or waiting, oldest first. */

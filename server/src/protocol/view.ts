@@ -58,6 +58,8 @@ export interface Layer {
   places?: Place[];
   /** Present if `values` are indices into it. */
   categories?: string[];
+  /** One for each category. */
+  colors?: string[];
   /** Says so if the layer's cell ids are not the run's. */
   warning?: string;
   /** NaN for a cell without a value. */

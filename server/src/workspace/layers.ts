@@ -13,7 +13,7 @@ import { openResultCells, readLayer } from "../jobs/result-tables";
 import type { ResultEntry } from "./results-index";
 
 /** Without `ids`, the values are already in the order of the run's cells. */
-export type Keyed<T> = T & { title: string; ids?: string[]; places?: Place[] };
+export type Keyed<T> = T & { title: string; ids?: string[]; places?: Place[]; colors?: [string, string][] };
 
 const COLUMN_TITLES: Record<string, string> = {
   transcript_counts: "Transcripts per cell",
@@ -73,7 +73,7 @@ function notFound(id: string): UserError {
 async function resultLayer(id: string): Promise<Keyed<{ column: Column }> | undefined> {
   const [layerId, folder] = splitId(id);
   const layer = (await readResult(folder)).layers.find((candidate) => candidate.id === layerId);
-  return layer && { title: layer.title, places: layer.places, ...(await readLayer(folder, layer)) };
+  return layer && { title: layer.title, places: layer.places, colors: layer.colors, ...(await readLayer(folder, layer)) };
 }
 
 async function featureLayer({ dataset }: OpenRun, id: string): Promise<Keyed<{ column: Column }> | undefined> {

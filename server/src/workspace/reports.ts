@@ -1,17 +1,21 @@
 /** The content of the overview tab and of a result's tab. */
 import { basename, join } from "node:path";
 import { cellHistograms, cellMaps, type CellMeasures } from "../analyses/cell-figures";
+import { GROUPS_TABLE } from "../analyses/groups";
 import { describeParameters } from "../analyses/parameters";
 import { ANALYSES } from "../analyses/registry";
 import { median } from "../compute/statistics";
 import { labelled } from "../figures/labelled";
 import { RESULT_STORE } from "../formats/recognise";
+import { unguardText } from "../formats/text/write-csv";
+import { openResultTable } from "../jobs/result-tables";
+import { groupColors } from "../protocol/palette";
 import { readFigures, readResult, type ResultRecord } from "../jobs/result-record";
 import { PART_NAMES, PART_TITLES, problemsOf } from "../model/dataset";
 import { matrixTotals } from "../model/matrix";
 import type { Part } from "../model/part";
 import type { Fact, Report } from "../protocol/requests";
-import { counted, formatNumber, isAddress, sentenceCase } from "../protocol/text";
+import { counted, formatNumber, isAddress, naturalOrder, sentenceCase } from "../protocol/text";
 import { statIfPresent } from "../support/files";
 import { resultChoiceId } from "./layers";
 import type { OpenRun } from "./open-run";
@@ -104,6 +108,19 @@ function recordSections(record: ResultRecord, folder: string): Report["sections"
   ];
 }
 
+const MAX_CURATED_GROUPS = 500;
+
+async function groupsOf(folder: string, { tables, layers }: ResultRecord, run: string): Promise<Report["groups"]> {
+  const entry = tables.find(({ id }) => id === GROUPS_TABLE);
+  const table = entry && (await openResultTable(folder, entry.id).catch(() => undefined));
+  if (!table) return undefined;
+  const rows = await table.rows(`SELECT ${table.textSql("group")} AS name, count(*) FROM ${table.from} WHERE name IS NOT NULL GROUP BY 1 LIMIT ${MAX_CURATED_GROUPS + 1}`);
+  const counts = new Map(rows.map(([name, count]) => [unguardText(name as string), Number(count)]));
+  const names = [...counts.keys()].sort(naturalOrder);
+  const colors = groupColors(names, layers.find((layer) => layer.table === GROUPS_TABLE)?.colors);
+  return names.length > MAX_CURATED_GROUPS ? undefined : { run, file: join(folder, entry.file), list: names.map((name, i) => ({ name, count: counts.get(name) ?? 0, color: colors[i] })) };
+}
+
 /** `run` is where the result's run is now; empty if the workspace does not have it. */
 export async function resultReport(folder: string, run: string): Promise<Report> {
   const record = await readResult(folder);
@@ -116,7 +133,8 @@ export async function resultReport(folder: string, run: string): Promise<Report>
     const hasCells = await statIfPresent(join(store, "tables"));
     actions.push({ label: "Open the new data set", opens: { panel: hasCells ? "viewer" : "picture", run: store } });
   }
-  if (isAddress(run) || (await statIfPresent(run))) {
+  const isThere = isAddress(run) || (await statIfPresent(run)) !== undefined;
+  if (isThere) {
     for (const { id, title, places: listed = [] } of layers) {
       const viewer = { panel: "viewer", run, layer: resultChoiceId(folder, id) } as const;
       if (listed.length > 0)
@@ -157,6 +175,7 @@ export async function resultReport(folder: string, run: string): Promise<Report>
     notes: [...(record.choices ? [record.choices.join(" ")] : []), ...record.notes],
     actions,
     ...(places.length > 0 && { places }),
+    groups: isThere ? await groupsOf(folder, record, run) : undefined,
     figures: await readFigures(folder, record),
     tables: record.tables.map(({ id, title, description }) => ({
       title,

@@ -4,6 +4,7 @@ import { problemsOf } from "../model/dataset";
 import { isSlowToOpen } from "../model/part";
 import { unmatchedIdsMessage } from "../ops/inspect";
 import { extentOf, type Box } from "../protocol/geometry";
+import { groupColors } from "../protocol/palette";
 import type { Fact, ParamsOf, ResultOf } from "../protocol/requests";
 import { formatNumber } from "../protocol/text";
 import type { Layer, OpenedView, OutlinesInView, TranscriptsInView, ViewChoices, XyBlock } from "../protocol/view";
@@ -66,7 +67,7 @@ export async function viewChoices(
 }
 
 export async function viewLayer(run: OpenRun, id: string): Promise<Layer> {
-  const { title, ids, places, column: stored } = await loadLayer(run, id);
+  const { title, ids, places, colors, column: stored } = await loadLayer(run, id);
   let column = stored;
   let warning: string | undefined;
   if (ids) {
@@ -88,6 +89,7 @@ export async function viewLayer(run: OpenRun, id: string): Promise<Layer> {
     warning,
     places,
     categories,
+    colors: groupColors(categories, colors),
     block: await writeBlock({ values: new Float32Array(codes).map((code) => (code < 0 ? NaN : code)) }),
   };
 }

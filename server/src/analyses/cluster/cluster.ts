@@ -1,66 +1,37 @@
+import { Workers } from "../../compute/workers";
 import { barChart } from "../../figures/charts";
-import { tissueMap, umapPlot } from "../../figures/point-map";
-import type { Figure } from "../../protocol/figure";
+import { geometryOf } from "../../ops/cell-map";
 import { counted, formatNumber, formatPercent } from "../../protocol/text";
+import { UserError } from "../../support/errors";
 import type { Analysis, AnalysisOutput } from "../analysis";
-import { cellHistograms, placementWarnings } from "../cell-figures";
-import { findMarkers, markerDotPlot, markerTable } from "./markers";
-import { clusterParameters, type ClusterParameters } from "./parameters";
-import { computeClustering, type Clustering } from "./pipeline";
-import { cellTables, coordinateTables, geneTable, positionsAmong } from "./tables";
+import { cellHistograms, groupMaps, placementWarnings } from "../cell-figures";
+import { groupCodes, groupsFor, ONBOARD } from "../groups";
+import { findMarkers, markerDotPlot, markerTable, type Markers } from "./markers";
+import { clusterParameters, withPreset } from "./parameters";
+import { computeClustering, readGeneCounts } from "./pipeline";
+import { cellTables, coordinateTables, geneTable, positionsAmong, type Clustered } from "./tables";
 
 const WARN_ABOVE_FILTERED_SHARE = 0.25;
 
-function clusterMaps({ geometry, communities, umap }: Clustering, clusterOf: Int32Array): Figure[] {
-  const groups = { title: "Cluster", categories: communities.sizes.map((_, cluster) => String(cluster)) };
-  const figures: Figure[] = [];
-  if (geometry.placed > 0) {
-    const spec = tissueMap(geometry, { ...groups, codes: clusterOf });
-    figures.push({
-      id: "tissue_clusters",
-      title: "Clusters on the tissue",
-      caption: "Each dot is a cell. Grey cells were filtered out.",
-      spec,
-    });
-  }
-  if (umap) {
-    const [x, y] = [0, 1].map((axis) => umap.filter((_, i) => i % 2 === axis));
-    const caption = "Cells with similar expression lie close together. Distances between islands mean little.";
-    figures.push({
-      id: "umap_clusters",
-      title: "Clusters on the UMAP",
-      caption,
-      spec: umapPlot({ x, y }, { ...groups, codes: communities.communityOf }),
-    });
-  }
-  return figures;
-}
-
-function describe(clustering: Clustering, { method, tieCorrect, topN }: ClusterParameters): AnalysisOutput {
-  const { cellIds, filtered, variability, pca, communities, geometry, sums, recall } = clustering;
+function describe(clustered: Clustered, markers: Markers, warnings: string[]): AnalysisOutput {
+  const { cellIds, filtered, variability, pca, communities, geometry, neighbours, umap, sketch, parents } = clustered;
   const clusterOf = positionsAmong(filtered.keptCells, cellIds.length).map((row) => communities.communityOf[row] ?? -1);
-  const keptGeneNames = Array.from(filtered.keptGenes, (gene) => clustering.geneNames[gene]);
-  const markers = findMarkers(sums, method === "t-test" ? "welch" : tieCorrect ? "wilcoxon-ties" : "wilcoxon", topN);
+  const chosen = filtered.reasons.filter((reason) => reason !== "group").length;
   const summary = {
     cells: cellIds.length,
     cellsClustered: filtered.keptCells.length,
-    cellsFiltered: cellIds.length - filtered.keptCells.length,
+    cellsFiltered: chosen - filtered.keptCells.length,
     genes: filtered.keptGenes.length,
     variableGenes: variability.selected.length,
     components: pca.scores.dimensions,
     clusters: communities.sizes.length,
     modularity: communities.modularity,
-    neighbourRecall: recall,
+    neighbourRecall: neighbours.recall,
+    ...(sketch && { sketchCells: sketch.cells.length }),
   };
-  const warnings = placementWarnings(geometry);
-  if (summary.cellsFiltered > WARN_ABOVE_FILTERED_SHARE * summary.cells) {
-    warnings.push(
-      `The filters left out ${counted(summary.cellsFiltered, "cell")} (${formatPercent(summary.cellsFiltered / summary.cells)}). Check that they suit this run.`,
-    );
-  }
-  if (!filtered.totals.every(Number.isInteger)) {
-    warnings.push("The matrix holds fractions. If it is already normalised, supply the raw counts instead.");
-  }
+  warnings.push(...placementWarnings(geometry));
+  if (summary.cellsFiltered > WARN_ABOVE_FILTERED_SHARE * chosen) warnings.push(`The filters left out ${counted(summary.cellsFiltered, "cell")} (${formatPercent(summary.cellsFiltered / chosen)}). Check that they suit this run.`);
+  if (!filtered.totals.every(Number.isInteger)) warnings.push("The matrix holds fractions. If it is already normalised, supply the raw counts instead.");
   const varianceShares = pca.variances.map((variance) => variance / (pca.totalVariance || 1));
   return {
     summary,
@@ -70,45 +41,55 @@ function describe(clustering: Clustering, { method, tieCorrect, topN }: ClusterP
       ["Cells filtered out", formatNumber(summary.cellsFiltered)],
       ["Genes used", formatNumber(summary.variableGenes)],
       ["Modularity", summary.modularity.toFixed(3)],
-      ["True neighbours found", formatPercent(recall)],
+      ["True neighbours found", formatPercent(neighbours.recall)],
     ],
     warnings,
     notes: [
       "The clusters come from the same data as their markers, so the p-values only rank genes. They are no evidence that the clusters differ.",
+      ...(sketch ? [`The clusters were found on a sketch of ${counted(sketch.cells.length, "cell")}, and extended to all. A sketch favours unusual cells, so take proportions from all cells.`] : []),
     ],
-    tables: [
-      markerTable(markers, keptGeneNames),
-      ...cellTables(clustering, clusterOf),
-      geneTable(clustering),
-      ...coordinateTables(clustering),
-    ],
+    tables: [markerTable(markers), ...cellTables(clustered, clusterOf), geneTable(clustered), ...coordinateTables(clustered)],
     figures: [
-      ...clusterMaps(clustering, clusterOf),
-      ...markerDotPlot(markers, sums, keptGeneNames),
+      ...groupMaps("clusters", "Clusters", geometry, { title: "Cluster", categories: markers.groupNames, codes: clusterOf }, umap && { layout: umap, cells: filtered.keptCells }, "Grey cells were filtered out."),
+      ...markerDotPlot(markers),
       ...cellHistograms({ counts: filtered.totals, genes: filtered.genesDetected }),
-      {
-        id: "pca_variance",
-        title: "Variance by component",
-        caption: "Components beyond the bend carry mostly noise.",
-        spec: barChart(varianceShares, "Principal component", "Variance explained", ".1%"),
-      },
+      { id: "pca_variance", title: "Variance by component", caption: "Components beyond the bend carry mostly noise.", spec: barChart(varianceShares, "Principal component", "Variance explained", ".1%") },
     ],
-    layers: [{ id: "cluster", title: "Cluster", kind: "category", table: "clusters", column: "cluster" }],
-    embeddings: clustering.umap ? [{ id: "umap", title: "UMAP", table: "umap", columns: ["umap_1", "umap_2"] }] : [],
+    layers: [
+      { id: "cluster", title: "Cluster", kind: "category", table: "clusters", column: "cluster" },
+      ...(parents ? [{ id: "group", title: "All groups, with the sub-clusters", kind: "category" as const, table: "cell_groups", column: "group" }] : []),
+    ],
+    embeddings: umap ? [{ id: "umap", title: "UMAP", table: "umap", columns: ["umap_1", "umap_2"] }] : [],
   };
 }
 
 export const cluster: Analysis<typeof clusterParameters> = {
   id: "cluster",
   title: "Cluster cells",
-  description:
-    "Groups cells by their gene expression (PCA, nearest neighbours, Leiden), with a UMAP and each cluster's marker genes.",
+  description: "Groups cells by their gene expression (PCA, nearest neighbours, Leiden), with a UMAP and each cluster's marker genes.",
   needs: ["matrix"],
+  gpuOnRequest: true,
   parameters: clusterParameters,
+  settle(given) {
+    if (given.cellGroups && !given.group) throw new UserError("Name the --group to cluster anew, or leave out --cell-groups.");
+    return Promise.resolve({ parameters: withPreset(given), choices: [] });
+  },
   async run(parameters, context) {
-    const clustering = await computeClustering(parameters, context);
-    return context.stage({ id: "figures", title: "Drawing figures", share: 0.03 }, () =>
-      describe(clustering, parameters),
-    );
+    const [{ dataset, threads }, warnings] = [context, [] as string[]];
+    const { counts, ...read } = await context.stage({ id: "read", title: "Reading the matrix", share: 0.06 }, async () => {
+      const own = await readGeneCounts(dataset);
+      return { ...own, geometry: await geometryOf(dataset, own.cellIds) };
+    });
+    const areas = parameters.sizeFactor === "area" ? read.geometry.area : undefined;
+    if (parameters.sizeFactor === "area" && !areas) throw new UserError(`${dataset.path} gives no cell_area for the matrix's cells. Add its cell table, or use --size-factor counts.`);
+    const groups = parameters.group === undefined ? undefined : await groupsFor(dataset, parameters.cellGroups ?? ONBOARD, read.cellIds, warnings);
+    const chosen = groups && groupCodes(groups, parameters.group ?? "");
+    const clustering = await computeClustering(counts, parameters, context, areas, chosen && ((cell) => chosen.includes(groups.codes[cell])));
+
+    const { filtered, communities } = clustering;
+    const groupNames = communities.sizes.map((_, number) => (groups ? `${parameters.group?.replaceAll(";", "+")}/${number}` : String(number)));
+    const names = { groupNames, geneNames: Array.from(filtered.keptGenes, (gene) => read.geneNames[gene]) };
+    const markers = await context.stage({ id: "markers", title: "Ranking marker genes", share: 0.04 }, (report) => Workers.use(threads, (workers) => findMarkers(filtered.matrix, communities.communityOf, names, parameters, workers, report)));
+    return context.stage({ id: "figures", title: "Drawing figures", share: 0.03 }, () => describe({ ...clustering, ...read, groupNames, parents: groups }, markers, warnings));
   },
 };

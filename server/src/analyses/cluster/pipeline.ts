@@ -1,133 +1,128 @@
-import { fuzzyGraphTask } from "../../compute/fuzzy-graph";
-import { groupSums, type GroupSums } from "../../compute/group-tests";
-import { leidenTask, type Communities } from "../../compute/leiden";
-import { nearestNeighbours } from "../../compute/neighbours/nearest-neighbours";
-import { principalComponents, type Pca } from "../../compute/pca";
-import type { SparseRows } from "../../compute/sparse";
+import { fuzzyGraph } from "../../compute/fuzzy-graph";
+import { modularity, type Graph } from "../../compute/graph";
+import { leidenTask, ranked, type Communities } from "../../compute/leiden";
+import { leverageScores, weightedSample } from "../../compute/leverage";
+import { neighboursOn } from "../../compute/neighbours/on-device";
+import type { Neighbours } from "../../compute/neighbours/nearest-neighbours";
+import { leadingDimensions, principalComponents, projectRows, unitLength, type Pca, type Points } from "../../compute/pca";
+import { Random } from "../../compute/random";
+import { sharedNeighboursTask, withoutSingletons } from "../../compute/shared-neighbours";
+import { columnMoments, copyRows, type SparseRows } from "../../compute/sparse";
 import { indicesWhere } from "../../compute/statistics";
 import { umapLayout } from "../../compute/umap/layout";
 import { Workers, type Report } from "../../compute/workers";
 import { takeNumbers } from "../../model/columns";
 import type { Dataset } from "../../model/dataset";
-import { distinctNames } from "../../model/features";
+import { distinctNames, type Feature } from "../../model/features";
 import { loadRows } from "../../model/matrix";
-import { geometryOf, type CellGeometry } from "../../ops/cell-map";
-import { UserError } from "../../support/errors";
-import type { AnalysisContext, Stage } from "../analysis";
+import type { AnalysisContext } from "../analysis";
 import { hashArrays, remembered } from "../remembered";
 import type { ClusterParameters } from "./parameters";
-import { filterCounts, logNormalize, pcaInput, variableGenes, type Filtered, type Variability } from "./preprocess";
+import { filterCounts, logNormalize, pcaInput, type Filtered } from "./preprocess";
+import { projectLabels, projectLayout, projectOnto, type Projection } from "./sketch";
+import { chooseGenes, type Variability } from "./variable-genes";
 
-export interface Clustering {
-  /** Of all cells and all genes. What follows `filtered` is of the kept ones. */
+export interface GeneCounts {
+  counts: SparseRows;
   cellIds: string[];
+  genes: Feature[];
   geneNames: string[];
-  geometry: CellGeometry;
+}
+
+/** What follows `filtered` is of the kept cells and genes. */
+export interface Clustering {
   filtered: Filtered;
   variability: Variability;
   pca: Pca;
-  recall: number;
+  /** Among the cells of the sketch, if there is one. */
+  neighbours: Pick<Neighbours, "k" | "indices"> & { recall: number };
   communities: Communities;
   umap?: Float32Array;
-  sums: GroupSums;
+  sketch?: { cells: Int32Array; projection: Projection; agreement: Float32Array };
 }
 
 const STAGES = {
-  read: { title: "Reading the matrix", share: 0.06 },
   normalise: { title: "Filtering and normalising", share: 0.04 },
-  pca: { title: "Principal components", share: 0.07 },
-  neighbours: { title: "Finding neighbours", share: 0.27 },
-  leiden: { title: "Finding clusters", share: 0.12 },
-  umap: { title: "Laying out the UMAP", share: 0.3 },
-  markers: { title: "Ranking marker genes", share: 0.04 },
+  sketch: { title: "Choosing the sketch", share: 0.01 },
+  pca: { title: "Principal components", share: 0.08 },
+  neighbours: { title: "Finding neighbours", share: 0.4 },
+  leiden: { title: "Finding clusters", share: 0 },
+  umap: { title: "Finding clusters and laying out the UMAP", share: 0.25 },
+  project: { title: "Extending the sketch to all cells", share: 0.01 },
 };
 
-function readGeneCounts(dataset: Dataset): Promise<{ counts: SparseRows; cellIds: string[]; geneNames: string[] }> {
+export function readGeneCounts(dataset: Dataset): Promise<GeneCounts> {
   return dataset.matrix.required(async (matrix) => {
     const genes = indicesWhere(matrix.features.length, (f) => matrix.features[f].type === "gene");
     const names = distinctNames(matrix.features);
-    return {
-      counts: await loadRows(matrix, genes),
-      cellIds: await matrix.cellIds(),
-      geneNames: Array.from(genes, (f) => names[f]),
-    };
+    return { counts: await loadRows(matrix, genes), cellIds: await matrix.cellIds(), genes: Array.from(genes, (f) => matrix.features[f]), geneNames: Array.from(genes, (f) => names[f]) };
   });
 }
 
-export async function computeClustering(parameters: ClusterParameters, context: AnalysisContext): Promise<Clustering> {
-  const { dataset, seed, threads } = context;
-  const stageOf = (id: keyof typeof STAGES): Stage => ({ id, ...STAGES[id] });
-  const threaded = <T>(
-    id: keyof typeof STAGES,
-    work: (workers: Workers, report: Report) => Promise<T>,
-    key?: unknown[],
-  ): Promise<T> =>
-    context.stage(stageOf(id), (report) => {
+/** The best of several starts. */
+async function findCommunities(graph: Graph<Float32Array>, { resolution, nIterations: iterations, algorithm, nStarts, graph: kind }: ClusterParameters, seed: number, workers: Workers): Promise<Communities> {
+  const tries = await Promise.all(Array.from({ length: nStarts }, (_, start) => workers.run(leidenTask, { graph, resolution, iterations, seed, start, isLouvain: algorithm === "louvain" })));
+  const best = tries.reduce((a, b) => (b.modularity > a.modularity ? b : a));
+  if (kind !== "shared") return best;
+  const joined = ranked(withoutSingletons(graph, best.communityOf, best.sizes));
+  return { ...joined, modularity: modularity(graph, joined.communityOf, resolution) };
+}
+
+/** Spoils `counts`. Only the cells that `isChosen` take part. `areas` is for normalising by area. */
+export async function computeClustering(counts: SparseRows, parameters: ClusterParameters, context: AnalysisContext, areas?: Float64Array, isChosen?: (cell: number) => boolean): Promise<Clustering> {
+  const { seed, threads, provider } = context;
+  const threaded = <T>(id: keyof typeof STAGES, work: (workers: Workers, report: Report) => Promise<T>, key?: unknown[]): Promise<T> =>
+    context.stage({ id, ...STAGES[id] }, (report) => {
       const compute = (): Promise<T> => Workers.use(threads, (workers) => work(workers, report));
       return key ? remembered([id, key], compute) : compute();
     });
 
-  const { counts, cellIds, geneNames, geometry } = await context.stage(stageOf("read"), async () => {
-    const read = await readGeneCounts(dataset);
-    return { ...read, geometry: await geometryOf(dataset, read.cellIds) };
+  const { filtered, factors, ofAll } = await context.stage({ id: "normalise", ...STAGES.normalise }, () => {
+    const filtered = filterCounts(counts, parameters, areas, isChosen);
+    const factors = areas ? logNormalize(filtered.matrix, undefined, takeNumbers(areas, filtered.keptCells)) : logNormalize(filtered.matrix, parameters.targetSum);
+    return { filtered, factors, ofAll: chooseGenes(filtered.matrix, factors, parameters) };
   });
+  const all = filtered.matrix;
+  const drawSketch = async (workers: Workers): Promise<Int32Array> => {
+    const weights = parameters.sketchMethod === "uniform" ? factors.map(() => 1) : await leverageScores(pcaInput(all, ofAll.selected), workers);
+    return weightedSample(weights, parameters.sketchCells ?? 0, new Random(seed, 5));
+  };
+  const cells = all.rowCount > (parameters.sketchCells ?? Infinity) ? await threaded("sketch", drawSketch) : undefined;
+  const matrix = cells ? copyRows(all, cells) : all;
+  const variability = cells ? chooseGenes(matrix, takeNumbers(factors, cells), parameters) : ofAll;
 
-  const { filtered, variability, contentHash } = await context.stage(stageOf("normalise"), () => {
-    const areas = parameters.sizeFactor === "area" ? geometry.area : undefined;
-    if (parameters.sizeFactor === "area" && !areas) {
-      throw new UserError(
-        `${dataset.path} gives no cell_area for the matrix's cells. Add its cell table, or use --size-factor counts.`,
-      );
-    }
-    const filtered = filterCounts(counts, parameters, areas);
-    const { matrix } = filtered;
-    if (areas) logNormalize(matrix, undefined, takeNumbers(areas, filtered.keptCells));
-    else logNormalize(matrix, parameters.targetSum);
-    const variability = variableGenes(matrix, parameters.nTopGenes);
-    return {
-      filtered,
-      variability,
-      contentHash: hashArrays(matrix.starts, matrix.columns, matrix.values, variability.selected),
-    };
-  });
-
-  const { matrix } = filtered;
   const clipAt = parameters.scale ? parameters.maxValue : undefined;
   const componentCount = Math.min(parameters.nPcs, Math.min(matrix.rowCount, variability.selected.length) - 1);
-  const pcaKey = [contentHash, clipAt, componentCount];
-  const pca = await threaded(
-    "pca",
-    (workers, report) =>
-      principalComponents(pcaInput(matrix, variability.selected, clipAt), componentCount, workers, report),
-    pcaKey,
-  );
+  const pcaKey = [hashArrays(matrix.starts, matrix.columns, matrix.values, variability.selected), clipAt, componentCount];
+  const pca = await threaded("pca", (workers, report) => principalComponents(pcaInput(matrix, variability.selected, clipAt), componentCount, workers, report), pcaKey);
 
-  const others = Math.min(parameters.nNeighbors, matrix.rowCount) - 1;
-  const graphKey = [pcaKey, others, seed];
-  const { graph, recall } = await threaded(
-    "neighbours",
-    async (workers, report) => {
-      const neighbours = await nearestNeighbours(pca.scores, others, seed, workers, report);
-      return { graph: await workers.run(fuzzyGraphTask, neighbours), recall: neighbours.recall };
-    },
-    graphKey,
-  );
+  const nearest = (points: Points, withSelf: number, workers: Workers, report?: Report): ReturnType<typeof neighboursOn> => neighboursOn(provider, points, Math.min(withSelf, points.count) - 1, seed, workers, report);
+  const graphKey = [pcaKey, parameters.nNeighbors, parameters.graph, seed, provider];
+  const { graph, ...neighbours } = await threaded("neighbours", async (workers, report) => {
+    const found = await nearest(pca.scores, parameters.nNeighbors, workers, report);
+    return { graph: await (parameters.graph === "shared" ? workers.run(sharedNeighboursTask, found) : fuzzyGraph(found, workers)), k: found.k, indices: found.indices, recall: found.recall };
+  }, graphKey);
 
-  const { resolution, nIterations: iterations, minDist: minDistance, spread } = parameters;
-  const communities = await threaded("leiden", (workers) =>
-    workers.run(leidenTask, { graph, resolution, iterations, seed }),
-  );
-  const layout = (workers: Workers, report: Report): Promise<Float32Array> =>
-    umapLayout(graph, pca.scores, { minDistance, spread, seed }, workers, report);
-  const umap = parameters.umap ? await threaded("umap", layout, [graphKey, minDistance, spread]) : undefined;
+  const options = { minDistance: parameters.minDist, spread: parameters.spread, seed };
+  const layOut = async (workers: Workers, report: Report): Promise<Float32Array> => {
+    const byCosine = parameters.umapNeighbors === undefined ? undefined : await nearest(unitLength(pca.scores), parameters.umapNeighbors, workers);
+    byCosine?.distances.forEach((chord, i, distances) => (distances[i] = chord ** 2 / 2));
+    return umapLayout(byCosine ? await fuzzyGraph(byCosine, workers) : graph, pca.scores, options, workers, report);
+  };
+  // Finding communities takes one thread, so the layout runs beside it.
+  const finding = threaded("leiden", (workers) => findCommunities(graph, parameters, seed, workers));
+  if (threads === 1) await finding;
+  const [communities, umap] = await Promise.all([finding, parameters.umap ? threaded("umap", layOut, [graphKey, options, parameters.umapNeighbors]) : undefined]);
+  if (!cells) return { filtered, variability, pca, neighbours, communities, umap };
 
-  if (communities.sizes.length * matrix.columnCount > 5_000_000) {
-    throw new UserError(
-      `Resolution ${resolution} gives ${communities.sizes.length} clusters, too many to compare. Lower --resolution, or raise --n-neighbors.`,
-    );
-  }
-  const sums = await threaded("markers", (workers, report) =>
-    groupSums(matrix, communities.communityOf, communities.sizes, workers, report),
-  );
-  return { cellIds, geneNames, geometry, filtered, variability, pca, recall, communities, umap, sums };
+  return threaded("project", async (workers, report) => {
+    const scores = await projectRows(pcaInput(all, variability.selected, clipAt, columnMoments(matrix)), pca, workers);
+    const projection = await projectOnto(leadingDimensions(scores, parameters.projectDims), cells, parameters.projectK, seed, workers, report);
+    const { labels, agreement } = projectLabels(projection, communities.communityOf);
+    return {
+      ...{ filtered, variability, pca: { ...pca, scores }, neighbours, communities: { ...communities, ...ranked(labels) } },
+      umap: umap && (await projectLayout(projection, cells, umap, options, workers)),
+      sketch: { cells, projection, agreement },
+    };
+  });
 }

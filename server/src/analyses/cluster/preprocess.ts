@@ -1,12 +1,10 @@
 /** From raw gene counts to the matrix that goes into the PCA. Each step follows scanpy's, and all stay sparse. */
 import { float32s, int32s, sequence } from "../../compute/shared";
-import { columnMoments, selectSubmatrix, type SparseRows } from "../../compute/sparse";
-import { descendingOrder, indicesWhere, median, sum } from "../../compute/statistics";
+import { columnMoments, rowSums, selectSubmatrix, type ColumnMoments, type SparseRows } from "../../compute/sparse";
+import { indicesWhere, median } from "../../compute/statistics";
 import { counted } from "../../protocol/text";
 import { UserError } from "../../support/errors";
 import type { ClusterParameters } from "./parameters";
-
-const DISPERSION_BINS = 20;
 
 export interface Filtered {
   /** The kept cells and genes, in the storage of the matrix that was given. */
@@ -21,16 +19,13 @@ export interface Filtered {
   cellsPerGene: Int32Array;
 }
 
-function rowSums({ rowCount, starts, values }: SparseRows): Float64Array {
-  return new Float64Array(rowCount).map((_, row) => sum(values.subarray(starts[row], starts[row + 1])));
-}
-
 /** Cells first, then genes. `areas` is given when normalising by area, which a cell without one cannot be. */
-export function filterCounts(counts: SparseRows, limits: ClusterParameters, areas?: Float64Array): Filtered {
+export function filterCounts(counts: SparseRows, limits: ClusterParameters, areas?: Float64Array, isChosen?: (cell: number) => boolean): Filtered {
   const { minCounts, minGenes, maxCounts = Infinity, minCells } = limits;
   const totals = rowSums(counts);
   const genesDetected = totals.map((_, cell) => counts.starts[cell + 1] - counts.starts[cell]);
   const reasons = Array.from(totals, (total, cell): string => {
+    if (isChosen && !isChosen(cell)) return "group";
     if (total < minCounts || total === 0) return "min_counts";
     if (genesDetected[cell] < minGenes) return "min_genes";
     if (total > maxCounts) return "max_counts";
@@ -66,65 +61,30 @@ export function filterCounts(counts: SparseRows, limits: ClusterParameters, area
   };
 }
 
-/** In place, ln(1 + count × target / size). The size is the cell's total unless given; the target, the sizes' median. */
-export function logNormalize(matrix: SparseRows, target?: number, sizes: Float64Array = rowSums(matrix)): void {
+/** In place, ln(1 + count × target / size). The size is the cell's total unless given; the target, the sizes' median. Returns each cell's factor. */
+export function logNormalize(matrix: SparseRows, target?: number, sizes: Float64Array = rowSums(matrix)): Float64Array {
   const { starts, values } = matrix;
-  target ??= median(sizes.filter((size) => size > 0));
+  const wanted = target ?? median(sizes.filter((size) => size > 0));
+  const factors = sizes.map((size) => wanted / size);
   for (let cell = 0; cell < matrix.rowCount; cell++) {
-    const factor = target / sizes[cell];
+    const factor = factors[cell];
     // Most counts are 1, and logarithms are slow.
     const ofOne = Math.log1p(factor);
     for (let p = starts[cell]; p < starts[cell + 1]; p++)
       values[p] = values[p] === 1 ? ofOne : Math.log1p(values[p] * factor);
   }
-}
-
-export interface Variability {
-  /** Of the normalised counts, before the logarithm. */
-  means: Float64Array;
-  /** Log dispersion, standardised among genes of similar mean; NaN for a constant gene. */
-  scores: Float64Array;
-  selected: Int32Array;
-}
-
-/** The method of Satija et al. (2015), which scanpy calls "seurat". */
-export function variableGenes(matrix: SparseRows, wanted: number): Variability {
-  const { mean: means, variance } = columnMoments(matrix, Math.expm1);
-  const dispersions = variance.map((value, gene) => (value > 0 ? Math.log(value / means[gene]) : NaN));
-  const levels = means.map(Math.log1p);
-  const [low, high] = [levels.reduce((a, b) => Math.min(a, b)), levels.reduce((a, b) => Math.max(a, b))];
-  const binOf = levels.map((level) =>
-    Math.max(0, Math.ceil((DISPERSION_BINS * (level - low)) / (high - low || 1) - 1e-9) - 1),
-  );
-  const bins = Array.from({ length: DISPERSION_BINS }, (_, bin) => {
-    const members = dispersions.filter((value, gene) => binOf[gene] === bin && !Number.isNaN(value));
-    const centre = sum(members) / members.length;
-    return {
-      size: members.length,
-      centre,
-      spread: Math.sqrt(sum(members.map((value) => (value - centre) ** 2)) / (members.length - 1)),
-    };
-  });
-  const scores = dispersions.map((value, gene) => {
-    const { size, centre, spread } = bins[binOf[gene]];
-    return Number.isNaN(value) ? NaN : size === 1 ? 1 : spread > 0 ? (value - centre) / spread : 0;
-  });
-  if (matrix.columnCount <= wanted) return { means, scores, selected: sequence(matrix.columnCount) };
-  const ranked = descendingOrder(scores.map((score) => (Number.isNaN(score) ? -Number.MAX_VALUE : score)));
-  const selected = Int32Array.from(ranked.slice(0, wanted).filter((gene) => !Number.isNaN(scores[gene]))).sort();
-  if (selected.length < 2)
-    throw new UserError("Fewer than 2 genes vary between the cells, so there is nothing to cluster.");
-  return { means, scores, selected };
+  return factors;
 }
 
 /**
  * The selected genes, standardised and clipped if `clipAt` is given. A gene's zeros all become one constant, which is
- * subtracted: that keeps the matrix sparse, and a centred PCA cannot tell.
+ * subtracted: that keeps the matrix sparse, and a centred PCA cannot tell. Another matrix's `moments` put this one into its space.
  */
-export function pcaInput(matrix: SparseRows, selected: Int32Array, clipAt?: number): SparseRows {
+export function pcaInput(matrix: SparseRows, selected: Int32Array, clipAt?: number, moments?: ColumnMoments): SparseRows {
   const isWhole = selected.length === matrix.columnCount;
   if (isWhole && clipAt === undefined) return matrix;
-  const { mean, variance, stored } = columnMoments(matrix);
+  const own = columnMoments(matrix);
+  const [{ stored }, { mean, variance }] = [own, moments ?? own];
   const size = selected.reduce((total, gene) => total + stored[gene], 0);
   const input = selectSubmatrix(matrix, sequence(matrix.rowCount), selected, {
     columns: int32s(size),

@@ -1,5 +1,15 @@
+import type { CategoryColumn } from "../../model/columns";
+import type { CellGeometry } from "../../ops/cell-map";
 import type { OutputTable } from "../analysis";
-import type { Clustering } from "./pipeline";
+import { groupsTable } from "../groups";
+import type { Clustering, GeneCounts } from "./pipeline";
+
+export interface Clustered extends Clustering, Omit<GeneCounts, "counts"> {
+  geometry: CellGeometry;
+  groupNames: string[];
+  /** The groups of all cells, if only some of them were clustered. */
+  parents?: CategoryColumn;
+}
 
 /** For each of `count` items, its position among the kept ones, or −1. */
 export function positionsAmong(kept: Int32Array, count: number): Int32Array {
@@ -9,11 +19,8 @@ export function positionsAmong(kept: Int32Array, count: number): Int32Array {
 }
 
 /** `clusterOf` is per cell, with −1 for one that was filtered out. */
-export function cellTables({ cellIds, filtered }: Clustering, clusterOf: Int32Array): OutputTable[] {
-  const labels =
-    (filteredOut: string) =>
-    (cell: number): string | number =>
-      clusterOf[cell] < 0 ? filteredOut : clusterOf[cell];
+export function cellTables({ cellIds, filtered, groupNames, parents, sketch }: Clustered, clusterOf: Int32Array): OutputTable[] {
+  const [rowOf, inSketch] = [positionsAmong(filtered.keptCells, cellIds.length), new Set(sketch?.cells)];
   return [
     {
       id: "clusters",
@@ -22,23 +29,23 @@ export function cellTables({ cellIds, filtered }: Clustering, clusterOf: Int32Ar
       rowCount: cellIds.length,
       columns: {
         cell_id: cellIds,
-        cluster: labels(""),
+        cluster: (cell) => groupNames[clusterOf[cell]] ?? "",
         total_counts: filtered.totals,
         n_genes: filtered.genesDetected,
         filter_reason: filtered.reasons,
+        ...(sketch && { in_sketch: (cell: number) => inSketch.has(rowOf[cell]), sketch_agreement: { decimals: 4, at: (cell: number) => sketch.agreement[rowOf[cell]] ?? NaN } }),
       },
     },
-    {
-      id: "cell_groups",
-      title: "Cell groups",
-      description: "The clusters in the form that Xenium Explorer imports.",
-      rowCount: cellIds.length,
-      columns: { cell_id: cellIds, group: labels("Unassigned") },
-    },
+    groupsTable(cellIds, (cell) => groupNames[clusterOf[cell]] ?? parents?.categories[parents.codes[cell]]),
   ];
 }
 
-export function geneTable({ geneNames, filtered, variability }: Clustering): OutputTable {
+export function umapTable(xy: Float32Array, cell_id: (row: number) => string): OutputTable {
+  const columns = { cell_id, umap_1: { decimals: 4, at: (row: number) => xy[2 * row] }, umap_2: { decimals: 4, at: (row: number) => xy[2 * row + 1] } };
+  return { id: "umap", title: "UMAP", description: "Coordinates of the clustered cells.", rowCount: xy.length / 2, columns };
+}
+
+export function geneTable({ geneNames, filtered, variability }: Clustered): OutputTable {
   const kept = positionsAmong(filtered.keptGenes, geneNames.length);
   const selected = new Set(variability.selected);
   return {
@@ -56,7 +63,7 @@ export function geneTable({ geneNames, filtered, variability }: Clustering): Out
   };
 }
 
-export function coordinateTables({ cellIds, geneNames, filtered, variability, pca, umap }: Clustering): OutputTable[] {
+export function coordinateTables({ cellIds, geneNames, filtered, variability, pca, umap }: Clustered): OutputTable[] {
   const { count, dimensions, values } = pca.scores;
   const cell_id = (row: number): string => cellIds[filtered.keptCells[row]];
   const components = (matrix: ArrayLike<number>, decimals: number): OutputTable["columns"] =>
@@ -66,19 +73,8 @@ export function coordinateTables({ cellIds, geneNames, filtered, variability, pc
         { decimals, at: (row: number): number => matrix[row * dimensions + k] },
       ]),
     );
-  const umapTable = (xy: Float32Array): OutputTable => ({
-    id: "umap",
-    title: "UMAP",
-    description: "Coordinates of the clustered cells.",
-    rowCount: count,
-    columns: {
-      cell_id,
-      umap_1: { decimals: 4, at: (row) => xy[2 * row] },
-      umap_2: { decimals: 4, at: (row) => xy[2 * row + 1] },
-    },
-  });
   return [
-    ...(umap ? [umapTable(umap)] : []),
+    ...(umap ? [umapTable(umap, cell_id)] : []),
     {
       id: "pca",
       title: "Principal components",

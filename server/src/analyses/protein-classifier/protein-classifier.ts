@@ -171,6 +171,7 @@ export const proteinClassifier: Analysis<typeof classifierParameters> = {
   needsProteins: true,
   parameters: classifierParameters,
   gpuOnRequest: true,
+  needsRuntime: true,
   async settle(parameters, { dataset }) {
     const names = await panelNames(dataset, ID);
     const count = chosenProteins(names, parameters.proteins).length;

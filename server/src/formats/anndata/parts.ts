@@ -124,7 +124,7 @@ export async function annotationsOf(table: Annotated): Promise<Annotations | und
     .map(([id, value]) => ({
       id,
       title: id.replace(/^X_/, ""),
-      load: () => columnsIn(value, 2).then(([[, x], [, y] = [, x]]) => ({ ids, x, y })),
+      load: () => columnsIn(value, 2).then(([[, x], [, y] = ["", x]]) => ({ ids, x, y })),
     }));
   return groupings.length + embeddings.length > 0 ? { groupings, embeddings } : undefined;
 }

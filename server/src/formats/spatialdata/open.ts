@@ -167,7 +167,7 @@ export async function datasetOfElements(
     return frameCells(
       await stampOf(path),
       ids,
-      region.kind === "shapes" ? (await region.load()).frame.columns : new Map(),
+      region.kind === "shapes" ? (await region.load()).frame.columns : new Map<string, never>(),
       () => Promise.resolve(positions),
     );
   };

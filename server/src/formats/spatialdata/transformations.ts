@@ -45,7 +45,7 @@ export function parseTransformation(json: unknown, own: string[], depth = 0): Af
 
 export function parseSystems(list: unknown, axes: string[]): Systems {
   const entries = (Array.isArray(list) ? list : []).map((json): [string, Affine] => [
-    String(dig(json, "output", "name") ?? GLOBAL),
+    (dig(json, "output", "name") as string | undefined) ?? GLOBAL,
     parseTransformation(json, axes),
   ]);
   return new Map(entries.length > 0 ? entries : [[GLOBAL, IDENTITY]]);

@@ -44,7 +44,7 @@ export interface WideTable {
   facts: Map<string, Series>;
 }
 
-async function numberReader(path: string, header: Header): Promise<(field: string) => number> {
+export async function numberReader(path: string, header: Header): Promise<(field: string) => number> {
   if (header.delimiter === ",") return (field) => (field === "" ? NaN : Number(field));
   const style = new NumberStyle(path, header.delimiter);
   await eachRow(path, header, (fields, line) =>
