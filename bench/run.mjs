@@ -6,7 +6,7 @@ import { parseArgs } from "node:util";
 import { benchAgreement } from "./agreement.mjs";
 import { benchCluster } from "./cluster.mjs";
 import { benchGnn, benchGnnMemory, benchGnnSlide } from "./gnn.mjs";
-import { benchLabels, benchMissingTypes } from "./labels.mjs";
+import { benchLabels, benchLabelSpeed, benchMissingTypes } from "./labels.mjs";
 import { benchListing } from "./listing.mjs";
 import { benchOpen } from "./open.mjs";
 import { benchProbes } from "./probes.mjs";
@@ -27,6 +27,7 @@ const BENCHES = {
   resistance: benchResistance,
   stores: benchStores,
   labels: benchLabels,
+  "label-speed": benchLabelSpeed,
   "missing-types": benchMissingTypes,
 };
 const options = { cells: { type: "string", default: "500000" }, real: { type: "string" } };

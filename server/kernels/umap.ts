@@ -48,7 +48,24 @@ function listDue(starts: usize, edges: usize, node: u32, epoch: u32, due: usize)
  * Moves the nodes `from` up to `to`, both multiples of four, through one epoch. An edge is its target above 8 bits of
  * weight, and is due whenever weight × epoch passes a whole number. `due` and `places` are scratch space for four nodes' targets.
  */
-export function epoch(starts: usize, edges: usize, due: usize, places: usize, pool: usize, poolSize: u32, before: usize, after: usize, from: u32, to: u32, epoch: u32, seed: u32, rate: f32, log2A: f32, b: f32, unit: f32): void {
+export function epoch(
+  starts: usize,
+  edges: usize,
+  due: usize,
+  places: usize,
+  pool: usize,
+  poolSize: u32,
+  before: usize,
+  after: usize,
+  from: u32,
+  to: u32,
+  epoch: u32,
+  seed: u32,
+  rate: f32,
+  log2A: f32,
+  b: f32,
+  unit: f32,
+): void {
   const epochSeed = mix(mix(seed) + epoch + 0x51ed27);
   const slope = f32x4.splat(b / 8388608);
   const offset = f32x4.splat(383 + log2A - 127 * b + 0.057 * (b - 1));
@@ -66,7 +83,8 @@ export function epoch(starts: usize, edges: usize, due: usize, places: usize, po
     const counts = i32x4(first, second, third, fourth);
     const most = max(max(first, second), max(third, fourth));
     // Fetching all targets in one short loop lets their cache misses overlap. A lane that has run out reads an old one.
-    for (let i: u32 = 0; i < most << 2; i++) store<u64>(places + (i << 3), load<u64>(before + (load<u32>(due + (i << 2)) << 3)));
+    for (let i: u32 = 0; i < most << 2; i++)
+      store<u64>(places + (i << 3), load<u64>(before + (load<u32>(due + (i << 2)) << 3)));
     const own = before + (node << 3);
     let x = f32x4.shuffle(v128.load(own), v128.load(own, 16), 0, 2, 4, 6);
     let y = f32x4.shuffle(v128.load(own), v128.load(own, 16), 1, 3, 5, 7);

@@ -5,7 +5,6 @@ import { logNormalize, pcaInput } from "../../server/src/analyses/cluster/prepro
 import { variableGenes } from "../../server/src/analyses/cluster/variable-genes";
 import { fuzzyGraph } from "../../server/src/compute/fuzzy-graph";
 import { weightedDegrees } from "../../server/src/compute/graph";
-import { groupSums } from "../../server/src/compute/group-tests";
 import { leidenTask } from "../../server/src/compute/leiden";
 import { nearestNeighbours } from "../../server/src/compute/neighbours/nearest-neighbours";
 import { principalComponents } from "../../server/src/compute/pca";
@@ -77,11 +76,16 @@ describe("on small simulated counts", () => {
   });
 
   test.for(["wilcoxon", "wilcoxon-ties", "welch"])("markers by %s", async (method) => {
-    const sums = await Workers.use(2, (workers) =>
-      groupSums(matrix, Int32Array.from(scanpy.groups), [120, 80, 40], workers),
+    const how = {
+      method: method === "welch" ? "t-test" : "wilcoxon",
+      tieCorrect: method === "wilcoxon-ties",
+      topN: 60,
+    };
+    const found = await Workers.use(2, (workers) =>
+      findMarkers(matrix, Int32Array.from(scanpy.groups), { groupNames: ["0", "1", "2"], geneNames: [] }, how, workers),
     );
-    const markers = findMarkers(sums, method, 60).filter(({ cluster }) => cluster === 1);
-    const { columns } = markerTable(markers, []);
+    const markers = found.list.filter(({ group }) => group === 1);
+    const { columns } = markerTable({ ...found, list: markers });
     const column = (name) => markers.map((_, row) => columns[name](row));
     expect(markers.map(({ gene }) => gene)).toEqual(scanpy[method].names);
     expectNear(column("score"), scanpy[method].scores, 1e-5);

@@ -3,7 +3,10 @@ import { allEigenpairs, dot, topEigenpairs } from "../../server/src/compute/eige
 import { connectedPieces } from "../../server/src/compute/graph";
 import { compareGroups, groupSums } from "../../server/src/compute/group-tests";
 import { leidenTask } from "../../server/src/compute/leiden";
-import { nearestNeighbours } from "../../server/src/compute/neighbours/nearest-neighbours";
+import { nearestAmong, nearestNeighbours } from "../../server/src/compute/neighbours/nearest-neighbours";
+import { leverageScores } from "../../server/src/compute/leverage";
+import { sequence } from "../../server/src/compute/shared";
+import { sharedNeighboursTask } from "../../server/src/compute/shared-neighbours";
 import { Random } from "../../server/src/compute/random";
 import { canonicalize } from "../../server/src/compute/sparse";
 import { adjustPValues } from "../../server/src/compute/statistics";
@@ -146,4 +149,30 @@ test("unsorted and repeated entries are sorted and summed", () => {
     [2, 0, 4],
     [4, 5, 0],
   ]);
+});
+
+test("leverages add up to the rank, and a row with a column to itself has 1", async () => {
+  const rows = gaussian(200, 9).map((row, r) => [...row, row[0] + row[1], Number(r === 7)]);
+  const scores = await Workers.use(2, (workers) => leverageScores(sparseFrom(rows), workers));
+  expect([scores.reduce((a, b) => a + b), scores[7]]).toEqual([expect.closeTo(10, 2), expect.closeTo(1, 3)]);
+});
+
+test("two neighbourhoods of 20 that share 10 have the weight 1/3, and two that share 2 have no edge", () => {
+  const indices = sequence(60 * 19).map((i) => (Math.floor(i / 19) + 1 + (i % 19)) % 60);
+  const { starts, targets, weights } = sharedNeighboursTask.run({ count: 60, k: 19, indices });
+  const weightTo = (other) => weights[targets.subarray(0, starts[1]).indexOf(other)];
+  expect([weightTo(10), weightTo(18)]).toEqual([expect.closeTo(1 / 3, 6), undefined]);
+});
+
+test("neighbours among other points are members only, and nearly all the true ones", async () => {
+  const rows = gaussian(14_000, 6);
+  const lookup = { queries: sequence(5000), members: sequence(9000).map((i) => 5000 + i), withSelf: true };
+  const { indices } = await Workers.use(2, (workers) => nearestAmong(pointsFrom(rows), lookup, 5, 0, workers));
+  const hits = [...sequence(40)].flatMap((row) =>
+    byDistance(rows, row)
+      .filter((other) => other >= 5000)
+      .slice(0, 5)
+      .filter((other) => indices.subarray(5 * row, 5 * row + 5).includes(other)),
+  );
+  expect([hits.length > 180, indices.every((other) => other >= 5000)]).toEqual([true, true]);
 });

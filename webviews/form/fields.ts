@@ -105,13 +105,22 @@ export function parameterFields(
 }
 
 /** Turns the fields for which the server has values into lists. */
-export function showSuggestions(form: HTMLElement, suggestions: Record<string, string[]>, properties: Record<string, ParameterSchema>, values: ParameterValues, onChange: () => void): void {
+export function showSuggestions(
+  form: HTMLElement,
+  suggestions: Record<string, string[]>,
+  properties: Record<string, ParameterSchema>,
+  values: ParameterValues,
+  onChange: () => void,
+): void {
   for (const node of form.querySelectorAll<HTMLElement>("[data-suggested]")) {
     const name = node.dataset.suggested ?? "";
     const offered = suggestions[name] ?? [];
     if (offered.length === 0 || node.dataset.offered === offered.join()) continue;
     node.dataset.offered = offered.join();
-    const options = [...new Set(["", ...offered, String(values[name] ?? "")])].map((id) => ({ id, title: id || "default" }));
+    const options = [...new Set(["", ...offered, String(values[name] ?? "")])].map((id) => ({
+      id,
+      title: id || "default",
+    }));
     const choose = (id: string): void => {
       values[name] = id || undefined;
       onChange();

@@ -43,7 +43,14 @@ function buildForm(analysis: AnalysisDescription, run: string, entries: Entries,
   const check = (then?: () => void): void => {
     saveView(entries);
     void suggesting.run(async (signal) => {
-      if (inputs.querySelector("[data-suggested]")) showSuggestions(inputs, await request("stroma/analysis/suggest", job(), signal), analysis.parameters.properties, entries.parameters, check);
+      if (inputs.querySelector("[data-suggested]"))
+        showSuggestions(
+          inputs,
+          await request("stroma/analysis/suggest", job(), signal),
+          analysis.parameters.properties,
+          entries.parameters,
+          check,
+        );
     });
     void planning.run(async (signal) => {
       const { runName, folder, command, choices } = await request("stroma/analysis/plan", job(), signal);

@@ -55,10 +55,29 @@ export function axesOf(layout: Float32Array): { x: Float32Array; y: Float32Array
 }
 
 /** Groups of all cells on the tissue, and on the UMAP of some of them. */
-export function groupMaps(id: string, title: string, geometry: Pick<CellGeometry, "x" | "y">, groups: Colouring & { codes: Int32Array }, umap?: { layout: Float32Array; cells: Int32Array }, remark = ""): Figure[] {
+export function groupMaps(
+  id: string,
+  title: string,
+  geometry: Pick<CellGeometry, "x" | "y">,
+  groups: Colouring & { codes: Int32Array },
+  umap?: { layout: Float32Array; cells: Int32Array },
+  remark = "",
+): Figure[] {
   const figures: Figure[] = [];
-  if (geometry.x.some(Number.isFinite)) figures.push({ id: `tissue_${id}`, title: `${title} on the tissue`, caption: `Each dot is a cell. ${remark}`.trim(), spec: tissueMap(geometry, groups) });
+  if (geometry.x.some(Number.isFinite))
+    figures.push({
+      id: `tissue_${id}`,
+      title: `${title} on the tissue`,
+      caption: `Each dot is a cell. ${remark}`.trim(),
+      spec: tissueMap(geometry, groups),
+    });
   const caption = "Cells with similar expression lie close together. Distances between islands mean little.";
-  if (umap) figures.push({ id: `umap_${id}`, title: `${title} on the UMAP`, caption, spec: umapPlot(axesOf(umap.layout), { ...groups, codes: umap.cells.map((cell) => groups.codes[cell]) }) });
+  if (umap)
+    figures.push({
+      id: `umap_${id}`,
+      title: `${title} on the UMAP`,
+      caption,
+      spec: umapPlot(axesOf(umap.layout), { ...groups, codes: umap.cells.map((cell) => groups.codes[cell]) }),
+    });
   return figures;
 }

@@ -39,7 +39,11 @@ export async function groupsFor(
   return groups;
 }
 
-export const groupsParameter = z.string().min(1).default(ONBOARD).meta({ ...about(undefined, "Groups", GROUPS_HELP), path: "file", keywords: [ONBOARD] });
+export const groupsParameter = z
+  .string()
+  .min(1)
+  .default(ONBOARD)
+  .meta({ ...about(undefined, "Groups", GROUPS_HELP), path: "file", keywords: [ONBOARD] });
 
 export function unknownGroup(name: string, { categories }: CategoryColumn): UserError {
   return new UserError(`There is no group "${name}". Choose from: ${categories.slice(0, 60).join("; ")}.`);
@@ -57,9 +61,22 @@ export const GROUPS_TABLE = "cell_groups";
 
 export function groupsTable(cellIds: string[], groupOf: (cell: number) => string | undefined): OutputTable {
   const columns = { cell_id: cellIds, group: (cell: number) => groupOf(cell) ?? UNASSIGNED };
-  return { id: GROUPS_TABLE, title: "Cell groups", description: "The groups in the form that Xenium Explorer imports.", rowCount: cellIds.length, columns };
+  return {
+    id: GROUPS_TABLE,
+    title: "Cell groups",
+    description: "The groups in the form that Xenium Explorer imports.",
+    rowCount: cellIds.length,
+    columns,
+  };
 }
 
 export function groupsLayer(id: string, title: string, names: string[], colors: string[]): OutputLayer {
-  return { id, title, kind: "category", table: GROUPS_TABLE, column: "group", colors: names.map((name, i) => [name, colors[i]]) };
+  return {
+    id,
+    title,
+    kind: "category",
+    table: GROUPS_TABLE,
+    column: "group",
+    colors: names.map((name, i) => [name, colors[i]]),
+  };
 }

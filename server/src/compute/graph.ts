@@ -59,16 +59,25 @@ export function localOrder({ nodeCount, starts, targets, weights }: Graph): Int3
     if (isSeen[root]) continue;
     isSeen[(order[tail++] = root)] = 1;
     for (; head < tail; head++)
-      for (let e = starts[order[head]], end = starts[order[head] + 1]; e < end; e++) if (weights[e] > 0.05 && !isSeen[targets[e]]) isSeen[(order[tail++] = targets[e])] = 1;
+      for (let e = starts[order[head]], end = starts[order[head] + 1]; e < end; e++)
+        if (weights[e] > 0.05 && !isSeen[targets[e]]) isSeen[(order[tail++] = targets[e])] = 1;
   }
   return order;
 }
 
 /** The same graph with `order[i]` as its node i. */
-export function reordered({ nodeCount, starts, targets, weights }: Graph<Float32Array>, order: Int32Array): Graph<Float32Array> {
+export function reordered(
+  { nodeCount, starts, targets, weights }: Graph<Float32Array>,
+  order: Int32Array,
+): Graph<Float32Array> {
   const placeOf = new Int32Array(nodeCount);
   for (let place = 0; place < nodeCount; place++) placeOf[order[place]] = place;
-  const made = { nodeCount, starts: new Int32Array(nodeCount + 1), targets: new Int32Array(targets.length), weights: new Float32Array(targets.length) };
+  const made = {
+    nodeCount,
+    starts: new Int32Array(nodeCount + 1),
+    targets: new Int32Array(targets.length),
+    weights: new Float32Array(targets.length),
+  };
   for (let place = 0, at = 0; place < nodeCount; place++) {
     for (let e = starts[order[place]], end = starts[order[place] + 1]; e < end; e++, at++) {
       made.targets[at] = placeOf[targets[e]];

@@ -144,7 +144,9 @@ export function compareGroups(all: GroupSums, column: number, method: TestMethod
     } else {
       const correction = method === "wilcoxon" ? 1 : 1 - all.ties[column] / (n ** 3 - n);
       const excess = rankSums[group] - (nIn * (n + 1)) / 2;
-      score = (excess - (method === "wilcoxon-continuity" ? Math.sign(excess) / 2 : 0)) / Math.sqrt((correction * nIn * nOut * (n + 1)) / 12);
+      score =
+        (excess - (method === "wilcoxon-continuity" ? Math.sign(excess) / 2 : 0)) /
+        Math.sqrt((correction * nIn * nOut * (n + 1)) / 12);
       pValue = Number.isFinite(score) ? erfc(Math.abs(score) / Math.SQRT2) : 1;
     }
     return {

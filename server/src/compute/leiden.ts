@@ -48,7 +48,8 @@ function visitingOrder(nodeCount: number, random: Random): Int32Array {
   if (nodeCount < RUN * RUN) return random.permutation(nodeCount);
   const order = new Int32Array(nodeCount);
   let written = 0;
-  for (const run of random.permutation(Math.ceil(nodeCount / RUN))) for (let node = run * RUN; node < Math.min(nodeCount, (run + 1) * RUN); node++) order[written++] = node;
+  for (const run of random.permutation(Math.ceil(nodeCount / RUN)))
+    for (let node = run * RUN; node < Math.min(nodeCount, (run + 1) * RUN); node++) order[written++] = node;
   return order;
 }
 
@@ -244,21 +245,24 @@ export function ranked(groupOf: Int32Array): Omit<Communities, "modularity"> {
   return { communityOf: communityOf.map((c) => rankOf[c]), sizes: order.map((c) => sizes[c]) };
 }
 
-export const leidenTask = defineTask("leiden", ({ graph: given, resolution, iterations, seed, isLouvain = false, start = 0 }: LeidenInput): Communities => {
-  const order = localOrder(given);
-  const graph = reordered(given, order);
-  const base = { ...graph, degrees: weightedDegrees(graph) };
-  const penalty = resolution / (sum(base.degrees) || 1);
-  const random = new Random(seed, 2 + 1000 * start);
-  let communityOf = sequence(graph.nodeCount);
-  let quality = -Infinity;
-  for (let done = 0; done !== iterations; done++) {
-    const before = quality;
-    communityOf = iterate(base, communityOf, penalty, random, isLouvain);
-    quality = modularity(graph, communityOf, resolution);
-    if ((iterations < 0 || isLouvain) && quality < before + MIN_GAIN) break;
-  }
-  const inGivenOrder = new Int32Array(order.length);
-  order.forEach((node, place) => (inGivenOrder[node] = communityOf[place]));
-  return { ...ranked(inGivenOrder), modularity: quality };
-});
+export const leidenTask = defineTask(
+  "leiden",
+  ({ graph: given, resolution, iterations, seed, isLouvain = false, start = 0 }: LeidenInput): Communities => {
+    const order = localOrder(given);
+    const graph = reordered(given, order);
+    const base = { ...graph, degrees: weightedDegrees(graph) };
+    const penalty = resolution / (sum(base.degrees) || 1);
+    const random = new Random(seed, 2 + 1000 * start);
+    let communityOf = sequence(graph.nodeCount);
+    let quality = -Infinity;
+    for (let done = 0; done !== iterations; done++) {
+      const before = quality;
+      communityOf = iterate(base, communityOf, penalty, random, isLouvain);
+      quality = modularity(graph, communityOf, resolution);
+      if ((iterations < 0 || isLouvain) && quality < before + MIN_GAIN) break;
+    }
+    const inGivenOrder = new Int32Array(order.length);
+    order.forEach((node, place) => (inGivenOrder[node] = communityOf[place]));
+    return { ...ranked(inGivenOrder), modularity: quality };
+  },
+);

@@ -26,20 +26,33 @@ export const inverseTask = defineTask("inverse", ({ gram, size }: { gram: Float6
       work[i * size + j] = i === j ? Math.sqrt(Math.max(rest, Number.MIN_VALUE)) : rest / work[j * size + j];
     }
   for (let j = 0; j < size; j++)
-    for (let i = j; i < size; i++) work[second + j * size + i] = (Number(i === j) - dotOf(work, i * size + j, second + j * size + j, i - j)) / work[i * size + i];
-  for (let i = 0; i < size; i++) for (let j = i; j < size; j++) gram[i * size + j] = dotOf(work, second + i * size + j, second + j * size + j, size - j);
+    for (let i = j; i < size; i++)
+      work[second + j * size + i] =
+        (Number(i === j) - dotOf(work, i * size + j, second + j * size + j, i - j)) / work[i * size + i];
+  for (let i = 0; i < size; i++)
+    for (let j = i; j < size; j++)
+      gram[i * size + j] = dotOf(work, second + i * size + j, second + j * size + j, size - j);
 });
 
-export const leverageTask = defineTask("leverage", ({ matrix, inverse, scores, from, to }: { matrix: SparseRows; inverse: Float64Array; scores: Float64Array } & Range) => {
-  const { starts, columns, values, columnCount } = matrix;
-  for (let row = from; row < to; row++)
-    for (let p = starts[row], end = starts[row + 1]; p < end; p++) {
-      const offset = columns[p] * columnCount;
-      let total = 0;
-      for (let q = p + 1; q < end; q++) total += inverse[offset + columns[q]] * values[q];
-      scores[row] += values[p] * (2 * total + values[p] * inverse[offset + columns[p]]);
-    }
-});
+export const leverageTask = defineTask(
+  "leverage",
+  ({
+    matrix,
+    inverse,
+    scores,
+    from,
+    to,
+  }: { matrix: SparseRows; inverse: Float64Array; scores: Float64Array } & Range) => {
+    const { starts, columns, values, columnCount } = matrix;
+    for (let row = from; row < to; row++)
+      for (let p = starts[row], end = starts[row + 1]; p < end; p++) {
+        const offset = columns[p] * columnCount;
+        let total = 0;
+        for (let q = p + 1; q < end; q++) total += inverse[offset + columns[q]] * values[q];
+        scores[row] += values[p] * (2 * total + values[p] * inverse[offset + columns[p]]);
+      }
+  },
+);
 
 export async function leverageScores(matrix: SparseRows, workers: Workers): Promise<Float64Array> {
   const { columnCount: size, rowCount } = matrix;
@@ -56,5 +69,8 @@ export async function leverageScores(matrix: SparseRows, workers: Workers): Prom
 /** Without replacement, with chances in proportion to the weights; ascending. */
 export function weightedSample(weights: Float64Array, count: number, random: Random): Int32Array {
   const keys = weights.map((weight) => -Math.log(random.uniform()) / Math.max(weight, 1e-300));
-  return Int32Array.from(keys.keys()).sort((a, b) => keys[a] - keys[b] || a - b).slice(0, count).sort();
+  return Int32Array.from(keys.keys())
+    .sort((a, b) => keys[a] - keys[b] || a - b)
+    .slice(0, count)
+    .sort();
 }

@@ -19,7 +19,11 @@ export function loess(x: Float64Array, y: Float64Array, span: number): Float64Ar
       }
     }
     // The tiny ridge makes a constant of the fit where all x are the same.
-    const normal = new Matrix([0, 1, 2].map((row) => [0, 1, 2].map((column) => moments[row + column] + (row === column && row > 0 ? 1e-10 : 0))));
+    const normal = new Matrix(
+      [0, 1, 2].map((row) =>
+        [0, 1, 2].map((column) => moments[row + column] + (row === column && row > 0 ? 1e-10 : 0)),
+      ),
+    );
     fitted[point] = solve(normal, Matrix.columnVector([...targets])).get(0, 0);
   }
   return fitted;

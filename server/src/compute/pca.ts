@@ -76,7 +76,12 @@ export const projectTask = defineTask(
   },
 );
 
-export async function projectRows(matrix: SparseRows, { loadings, means }: Pick<Pca, "loadings" | "means">, workers: Workers, report?: Report): Promise<Points> {
+export async function projectRows(
+  matrix: SparseRows,
+  { loadings, means }: Pick<Pca, "loadings" | "means">,
+  workers: Workers,
+  report?: Report,
+): Promise<Points> {
   const dimensions = loadings.length / means.length;
   const [origin, scores] = [new Float64Array(dimensions), float32s(matrix.rowCount * dimensions)];
   loadings.forEach((loading, i) => (origin[i % dimensions] -= loading * means[Math.floor(i / dimensions)]));
@@ -87,7 +92,8 @@ export async function projectRows(matrix: SparseRows, { loadings, means }: Pick<
 export function leadingDimensions(points: Points, wanted: number): Points {
   const [dimensions, { count }] = [Math.min(wanted, points.dimensions), points];
   const values = float32s(count * dimensions);
-  for (let row = 0; row < count; row++) for (let d = 0; d < dimensions; d++) values[row * dimensions + d] = points.values[row * points.dimensions + d];
+  for (let row = 0; row < count; row++)
+    for (let d = 0; d < dimensions; d++) values[row * dimensions + d] = points.values[row * points.dimensions + d];
   return { count, dimensions, values };
 }
 

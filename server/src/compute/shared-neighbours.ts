@@ -6,36 +6,47 @@ import { defineTask } from "./workers";
 
 const LEAST_WEIGHT = 1 / 15;
 
-export const sharedNeighboursTask = defineTask("sharedNeighbours", ({ count, k: others, indices }: Neighbours): Graph<Float32Array> => {
-  const k = others + 1;
-  const hoods = new Int32Array(count * k).map((_, i) => (i % k === others ? Math.floor(i / k) : indices[i - Math.floor(i / k)]));
-  const askers = groupItems(hoods, count);
-  const [starts, shared, touched] = [int32s(count + 1), new Int32Array(count), new Int32Array(count)];
-  const [targets, weights]: number[][] = [[], []];
-  for (let point = 0; point < count; point++) {
-    let found = 0;
-    for (let j = point * k; j < (point + 1) * k; j++)
-      for (let a = askers.starts[hoods[j]]; a < askers.starts[hoods[j] + 1]; a++) {
-        const other = Math.floor(askers.members[a] / k);
-        if (shared[other]++ === 0) touched[found++] = other;
+export const sharedNeighboursTask = defineTask(
+  "sharedNeighbours",
+  ({ count, k: others, indices }: Neighbours): Graph<Float32Array> => {
+    const k = others + 1;
+    const hoods = new Int32Array(count * k).map((_, i) =>
+      i % k === others ? Math.floor(i / k) : indices[i - Math.floor(i / k)],
+    );
+    const askers = groupItems(hoods, count);
+    const [starts, shared, touched] = [int32s(count + 1), new Int32Array(count), new Int32Array(count)];
+    const [targets, weights]: number[][] = [[], []];
+    for (let point = 0; point < count; point++) {
+      let found = 0;
+      for (let j = point * k; j < (point + 1) * k; j++)
+        for (let a = askers.starts[hoods[j]]; a < askers.starts[hoods[j] + 1]; a++) {
+          const other = Math.floor(askers.members[a] / k);
+          if (shared[other]++ === 0) touched[found++] = other;
+        }
+      for (let i = 0; i < found; i++) {
+        const other = touched[i];
+        const weight = shared[other] / (2 * k - shared[other]);
+        if (other !== point && weight >= LEAST_WEIGHT) weights[targets.push(other) - 1] = weight;
+        shared[other] = 0;
       }
-    for (let i = 0; i < found; i++) {
-      const other = touched[i];
-      const weight = shared[other] / (2 * k - shared[other]);
-      if (other !== point && weight >= LEAST_WEIGHT) weights[targets.push(other) - 1] = weight;
-      shared[other] = 0;
+      starts[point + 1] = targets.length;
     }
-    starts[point + 1] = targets.length;
-  }
-  return { nodeCount: count, starts, targets: sharedInt32s(targets), weights: sharedFloat32s(weights) };
-});
+    return { nodeCount: count, starts, targets: sharedInt32s(targets), weights: sharedFloat32s(weights) };
+  },
+);
 
 /** A group of one node joins the larger group to which its mean edge weight is highest. */
-export function withoutSingletons({ starts, targets, weights }: Graph, groupOf: Int32Array, sizes: number[]): Int32Array {
+export function withoutSingletons(
+  { starts, targets, weights }: Graph,
+  groupOf: Int32Array,
+  sizes: number[],
+): Int32Array {
   return groupOf.map((group, node) => {
     if (sizes[group] > 1) return group;
     const means = new Map<number, number>();
-    for (let e = starts[node], other; e < starts[node + 1]; e++) if (sizes[(other = groupOf[targets[e]])] > 1) means.set(other, (means.get(other) ?? 0) + weights[e] / sizes[other]);
+    for (let e = starts[node], other; e < starts[node + 1]; e++)
+      if (sizes[(other = groupOf[targets[e]])] > 1)
+        means.set(other, (means.get(other) ?? 0) + weights[e] / sizes[other]);
     return [...means].reduce((best, entry) => (entry[1] > best[1] ? entry : best), [group, 0])[0];
   });
 }

@@ -174,14 +174,23 @@ export function heatMap(tiles: Tile[], titles: Record<keyof Tile, string>, domai
 
 /** A row for each group that has values, as wide as they are frequent. */
 export function violins(groups: [name: string, values: ArrayLike<number>, color: string][], title: string): FigureSpec {
-  const shown = groups.map(([name, values, color]) => ({ name, color, sorted: sortedFinite(values) })).filter(({ sorted }) => sorted.length > 0);
-  const [low, high] = [Math.min(...shown.map(({ sorted }) => quantileOfSorted(sorted, 0.005))), Math.max(...shown.map(({ sorted }) => quantileOfSorted(sorted, 0.995)))];
+  const shown = groups
+    .map(([name, values, color]) => ({ name, color, sorted: sortedFinite(values) }))
+    .filter(({ sorted }) => sorted.length > 0);
+  const [low, high] = [
+    Math.min(...shown.map(({ sorted }) => quantileOfSorted(sorted, 0.005))),
+    Math.max(...shown.map(({ sorted }) => quantileOfSorted(sorted, 0.995))),
+  ];
   const step = (high - low || 1) / BINS;
   const values = shown.flatMap(({ name, sorted }) => {
     const counts = new Float64Array(BINS);
     for (const value of sorted) counts[Math.max(0, Math.min(BINS - 1, Math.floor((value - low) / step)))]++;
     const most = Math.max(...counts);
-    return [...counts].flatMap((count, bin) => (count > 0 ? [{ name, from: low + bin * step, to: low + (bin + 1) * step, width: Math.ceil((15 * count) / most) }] : []));
+    return [...counts].flatMap((count, bin) =>
+      count > 0
+        ? [{ name, from: low + bin * step, to: low + (bin + 1) * step, width: Math.ceil((15 * count) / most) }]
+        : [],
+    );
   });
   const domain = shown.map(({ name }) => name);
   return {

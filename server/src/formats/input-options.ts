@@ -23,15 +23,11 @@ export const inputOptions = z.strictObject({
   cellsFile: named("Cell table", "A Parquet or CSV table, or a cells Zarr store"),
   clustersFile: named("Clusters", "A clusters.csv, an analysis folder or an analysis Zarr store"),
   transcriptsFile: named("Transcripts", "A Parquet or CSV table, or a transcripts Zarr store"),
-  umPerPixel: z
-    .number()
-    .positive()
-    .optional()
-    .meta({
-      group,
-      title: "µm per pixel",
-      description: "For CosMx (0.12028), STOmics (0.5), Visium, and tables or images that do not state it (1).",
-    }),
+  umPerPixel: z.number().positive().optional().meta({
+    group,
+    title: "µm per pixel",
+    description: "For CosMx (0.12028), STOmics (0.5), Visium, and tables or images that do not state it (1).",
+  }),
   buildCounts: z.boolean().default(false).meta({
     group,
     title: "Count transcripts if there is no matrix",

@@ -8,7 +8,18 @@ import type { CellColumns } from "../model/dataset";
 import { UserError } from "../support/errors";
 
 /** Columns that stay text even where every value looks like a number. */
-const TEXT_COLUMNS = ["cell_id", "instance_id", "gene", "feature", "feature_id", "group", "cell_type", "raw_cell_type", "second_type", "filter_reason"];
+const TEXT_COLUMNS = [
+  "cell_id",
+  "instance_id",
+  "gene",
+  "feature",
+  "feature_id",
+  "group",
+  "cell_type",
+  "raw_cell_type",
+  "second_type",
+  "filter_reason",
+];
 
 export async function resultTablePath(result: string, id: string): Promise<string> {
   const entry = (await readResult(result)).tables.find((table) => table.id === id);

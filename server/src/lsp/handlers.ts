@@ -76,7 +76,8 @@ export function createHandlers(workspace: Workspace, jobs: JobService): Handlers
         .then(done),
     "stroma/analyses": () => Promise.resolve(ANALYSES.map(describeAnalysis)),
     "stroma/analysis/plan": (request) => jobs.plan(request),
-    "stroma/analysis/suggest": async ({ analysis, parameters }) => (await findAnalysis(analysis).suggest?.(parameters)) ?? {},
+    "stroma/analysis/suggest": async ({ analysis, parameters }) =>
+      (await findAnalysis(analysis).suggest?.(parameters)) ?? {},
     "stroma/analysis/run": (request, controls) => jobs.run(request, controls),
     "stroma/training/live": ({ run }) => jobs.liveTrainings(run),
     "stroma/training/finished": async ({ run }) => {

@@ -71,7 +71,9 @@ function stackSheets(sheets: Sheet[]): Sheet {
 export async function stackTables(named: Named<Annotated>[]): Promise<Annotated> {
   const tables = named.map(([, table]) => table);
   const [lengths, genes] = [tables.map(({ obs }) => obs.index.length), tables.map((table) => textsOf(table.var.index))];
-  const shared = genes.reduce((kept, own) => [matchIds(kept, own)].flatMap((places) => kept.filter((_, g) => places[g] >= 0)));
+  const shared = genes.reduce((kept, own) =>
+    [matchIds(kept, own)].flatMap((places) => kept.filter((_, g) => places[g] >= 0)),
+  );
   if (shared.length === 0 && genes.some(({ length }) => length > 0))
     throw new UserError(`${named.map(([name]) => name).join(" and ")} have no gene in common. Export them one by one.`);
   const links = tables.flatMap(({ link }) => link ?? []);
@@ -139,13 +141,11 @@ export function suffixesFor(names: string[]): string[] {
 /** Elements and systems get "-name" after their names. Of each attribute, the first is kept. */
 export function concatenate(named: Named<Container>[]): Container {
   const elements: Element[] = named.flatMap(([suffix, { elements: own }]) =>
-    own
-      .filter(isSpatial)
-      .map((element) => ({
-        ...element,
-        name: `${element.name}-${suffix}`,
-        systems: new Map([...element.systems].map(([system, m]) => [`${system}-${suffix}`, m])),
-      })),
+    own.filter(isSpatial).map((element) => ({
+      ...element,
+      name: `${element.name}-${suffix}`,
+      systems: new Map([...element.systems].map(([system, m]) => [`${system}-${suffix}`, m])),
+    })),
   );
   const tables = named.flatMap(([suffix, container]) =>
     elementsOf(container, "table").map((table) => ({ suffix, table })),

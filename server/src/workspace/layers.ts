@@ -73,7 +73,9 @@ function notFound(id: string): UserError {
 async function resultLayer(id: string): Promise<Keyed<{ column: Column }> | undefined> {
   const [layerId, folder] = splitId(id);
   const layer = (await readResult(folder)).layers.find((candidate) => candidate.id === layerId);
-  return layer && { title: layer.title, places: layer.places, colors: layer.colors, ...(await readLayer(folder, layer)) };
+  return (
+    layer && { title: layer.title, places: layer.places, colors: layer.colors, ...(await readLayer(folder, layer)) }
+  );
 }
 
 async function featureLayer({ dataset }: OpenRun, id: string): Promise<Keyed<{ column: Column }> | undefined> {

@@ -114,11 +114,19 @@ async function groupsOf(folder: string, { tables, layers }: ResultRecord, run: s
   const entry = tables.find(({ id }) => id === GROUPS_TABLE);
   const table = entry && (await openResultTable(folder, entry.id).catch(() => undefined));
   if (!table) return undefined;
-  const rows = await table.rows(`SELECT ${table.textSql("group")} AS name, count(*) FROM ${table.from} WHERE name IS NOT NULL GROUP BY 1 LIMIT ${MAX_CURATED_GROUPS + 1}`);
+  const rows = await table.rows(
+    `SELECT ${table.textSql("group")} AS name, count(*) FROM ${table.from} WHERE name IS NOT NULL GROUP BY 1 LIMIT ${MAX_CURATED_GROUPS + 1}`,
+  );
   const counts = new Map(rows.map(([name, count]) => [unguardText(name as string), Number(count)]));
   const names = [...counts.keys()].sort(naturalOrder);
   const colors = groupColors(names, layers.find((layer) => layer.table === GROUPS_TABLE)?.colors);
-  return names.length > MAX_CURATED_GROUPS ? undefined : { run, file: join(folder, entry.file), list: names.map((name, i) => ({ name, count: counts.get(name) ?? 0, color: colors[i] })) };
+  return names.length > MAX_CURATED_GROUPS
+    ? undefined
+    : {
+        run,
+        file: join(folder, entry.file),
+        list: names.map((name, i) => ({ name, count: counts.get(name) ?? 0, color: colors[i] })),
+      };
 }
 
 /** `run` is where the result's run is now; empty if the workspace does not have it. */

@@ -30,8 +30,12 @@ function describe(clustered: Clustered, markers: Markers, warnings: string[]): A
     ...(sketch && { sketchCells: sketch.cells.length }),
   };
   warnings.push(...placementWarnings(geometry));
-  if (summary.cellsFiltered > WARN_ABOVE_FILTERED_SHARE * chosen) warnings.push(`The filters left out ${counted(summary.cellsFiltered, "cell")} (${formatPercent(summary.cellsFiltered / chosen)}). Check that they suit this run.`);
-  if (!filtered.totals.every(Number.isInteger)) warnings.push("The matrix holds fractions. If it is already normalised, supply the raw counts instead.");
+  if (summary.cellsFiltered > WARN_ABOVE_FILTERED_SHARE * chosen)
+    warnings.push(
+      `The filters left out ${counted(summary.cellsFiltered, "cell")} (${formatPercent(summary.cellsFiltered / chosen)}). Check that they suit this run.`,
+    );
+  if (!filtered.totals.every(Number.isInteger))
+    warnings.push("The matrix holds fractions. If it is already normalised, supply the raw counts instead.");
   const varianceShares = pca.variances.map((variance) => variance / (pca.totalVariance || 1));
   return {
     summary,
@@ -46,18 +50,49 @@ function describe(clustered: Clustered, markers: Markers, warnings: string[]): A
     warnings,
     notes: [
       "The clusters come from the same data as their markers, so the p-values only rank genes. They are no evidence that the clusters differ.",
-      ...(sketch ? [`The clusters were found on a sketch of ${counted(sketch.cells.length, "cell")}, and extended to all. A sketch favours unusual cells, so take proportions from all cells.`] : []),
+      ...(sketch
+        ? [
+            `The clusters were found on a sketch of ${counted(sketch.cells.length, "cell")}, and extended to all. A sketch favours unusual cells, so take proportions from all cells.`,
+          ]
+        : []),
     ],
-    tables: [markerTable(markers), ...cellTables(clustered, clusterOf), geneTable(clustered), ...coordinateTables(clustered)],
+    tables: [
+      markerTable(markers),
+      ...cellTables(clustered, clusterOf),
+      geneTable(clustered),
+      ...coordinateTables(clustered),
+    ],
     figures: [
-      ...groupMaps("clusters", "Clusters", geometry, { title: "Cluster", categories: markers.groupNames, codes: clusterOf }, umap && { layout: umap, cells: filtered.keptCells }, "Grey cells were filtered out."),
+      ...groupMaps(
+        "clusters",
+        "Clusters",
+        geometry,
+        { title: "Cluster", categories: markers.groupNames, codes: clusterOf },
+        umap && { layout: umap, cells: filtered.keptCells },
+        "Grey cells were filtered out.",
+      ),
       ...markerDotPlot(markers),
       ...cellHistograms({ counts: filtered.totals, genes: filtered.genesDetected }),
-      { id: "pca_variance", title: "Variance by component", caption: "Components beyond the bend carry mostly noise.", spec: barChart(varianceShares, "Principal component", "Variance explained", ".1%") },
+      {
+        id: "pca_variance",
+        title: "Variance by component",
+        caption: "Components beyond the bend carry mostly noise.",
+        spec: barChart(varianceShares, "Principal component", "Variance explained", ".1%"),
+      },
     ],
     layers: [
       { id: "cluster", title: "Cluster", kind: "category", table: "clusters", column: "cluster" },
-      ...(parents ? [{ id: "group", title: "All groups, with the sub-clusters", kind: "category" as const, table: "cell_groups", column: "group" }] : []),
+      ...(parents
+        ? [
+            {
+              id: "group",
+              title: "All groups, with the sub-clusters",
+              kind: "category" as const,
+              table: "cell_groups",
+              column: "group",
+            },
+          ]
+        : []),
     ],
     embeddings: umap ? [{ id: "umap", title: "UMAP", table: "umap", columns: ["umap_1", "umap_2"] }] : [],
   };
@@ -66,30 +101,55 @@ function describe(clustered: Clustered, markers: Markers, warnings: string[]): A
 export const cluster: Analysis<typeof clusterParameters> = {
   id: "cluster",
   title: "Cluster cells",
-  description: "Groups cells by their gene expression (PCA, nearest neighbours, Leiden), with a UMAP and each cluster's marker genes.",
+  description:
+    "Groups cells by their gene expression (PCA, nearest neighbours, Leiden), with a UMAP and each cluster's marker genes.",
   needs: ["matrix"],
   gpuOnRequest: true,
   parameters: clusterParameters,
   settle(given) {
-    if (given.cellGroups && !given.group) throw new UserError("Name the --group to cluster anew, or leave out --cell-groups.");
+    if (given.cellGroups && !given.group)
+      throw new UserError("Name the --group to cluster anew, or leave out --cell-groups.");
     return Promise.resolve({ parameters: withPreset(given), choices: [] });
   },
   async run(parameters, context) {
     const [{ dataset, threads }, warnings] = [context, [] as string[]];
-    const { counts, ...read } = await context.stage({ id: "read", title: "Reading the matrix", share: 0.06 }, async () => {
-      const own = await readGeneCounts(dataset);
-      return { ...own, geometry: await geometryOf(dataset, own.cellIds) };
-    });
+    const { counts, ...read } = await context.stage(
+      { id: "read", title: "Reading the matrix", share: 0.06 },
+      async () => {
+        const own = await readGeneCounts(dataset);
+        return { ...own, geometry: await geometryOf(dataset, own.cellIds) };
+      },
+    );
     const areas = parameters.sizeFactor === "area" ? read.geometry.area : undefined;
-    if (parameters.sizeFactor === "area" && !areas) throw new UserError(`${dataset.path} gives no cell_area for the matrix's cells. Add its cell table, or use --size-factor counts.`);
-    const groups = parameters.group === undefined ? undefined : await groupsFor(dataset, parameters.cellGroups ?? ONBOARD, read.cellIds, warnings);
+    if (parameters.sizeFactor === "area" && !areas)
+      throw new UserError(
+        `${dataset.path} gives no cell_area for the matrix's cells. Add its cell table, or use --size-factor counts.`,
+      );
+    const groups =
+      parameters.group === undefined
+        ? undefined
+        : await groupsFor(dataset, parameters.cellGroups ?? ONBOARD, read.cellIds, warnings);
     const chosen = groups && groupCodes(groups, parameters.group ?? "");
-    const clustering = await computeClustering(counts, parameters, context, areas, chosen && ((cell) => chosen.includes(groups.codes[cell])));
+    const clustering = await computeClustering(
+      counts,
+      parameters,
+      context,
+      areas,
+      chosen && ((cell) => chosen.includes(groups.codes[cell])),
+    );
 
     const { filtered, communities } = clustering;
-    const groupNames = communities.sizes.map((_, number) => (groups ? `${parameters.group?.replaceAll(";", "+")}/${number}` : String(number)));
+    const groupNames = communities.sizes.map((_, number) =>
+      groups ? `${parameters.group?.replaceAll(";", "+")}/${number}` : String(number),
+    );
     const names = { groupNames, geneNames: Array.from(filtered.keptGenes, (gene) => read.geneNames[gene]) };
-    const markers = await context.stage({ id: "markers", title: "Ranking marker genes", share: 0.04 }, (report) => Workers.use(threads, (workers) => findMarkers(filtered.matrix, communities.communityOf, names, parameters, workers, report)));
-    return context.stage({ id: "figures", title: "Drawing figures", share: 0.03 }, () => describe({ ...clustering, ...read, groupNames, parents: groups }, markers, warnings));
+    const markers = await context.stage({ id: "markers", title: "Ranking marker genes", share: 0.04 }, (report) =>
+      Workers.use(threads, (workers) =>
+        findMarkers(filtered.matrix, communities.communityOf, names, parameters, workers, report),
+      ),
+    );
+    return context.stage({ id: "figures", title: "Drawing figures", share: 0.03 }, () =>
+      describe({ ...clustering, ...read, groupNames, parents: groups }, markers, warnings),
+    );
   },
 };

@@ -35,9 +35,27 @@ export const clusterParameters = z
           "Cells with fewer are left unclustered, as are all cells with none.",
         ),
       ),
-    preset: z.enum(["scanpy", "seurat"]).default("scanpy").meta(about(undefined, "Preset", "seurat follows Seurat's steps, in every setting that you leave at its default.")),
-    group: z.string().min(1).optional().meta(about(ONE_GROUP, "Only this group", "Or several, with semicolons between. The other cells keep their groups.")),
-    cellGroups: z.string().min(1).optional().meta({ ...about(ONE_GROUP, "Groups", "A file with cell_id and group. By default, the instrument's clusters."), path: "file" }),
+    preset: z
+      .enum(["scanpy", "seurat"])
+      .default("scanpy")
+      .meta(
+        about(undefined, "Preset", "seurat follows Seurat's steps, in every setting that you leave at its default."),
+      ),
+    group: z
+      .string()
+      .min(1)
+      .optional()
+      .meta(
+        about(ONE_GROUP, "Only this group", "Or several, with semicolons between. The other cells keep their groups."),
+      ),
+    cellGroups: z
+      .string()
+      .min(1)
+      .optional()
+      .meta({
+        ...about(ONE_GROUP, "Groups", "A file with cell_id and group. By default, the instrument's clusters."),
+        path: "file",
+      }),
     minGenes: z
       .int()
       .min(0)
@@ -93,7 +111,16 @@ export const clusterParameters = z
           "How many of the most variable genes go into the PCA. A smaller panel is used whole.",
         ),
       ),
-    flavor: z.enum(["seurat", "seurat_v3"]).default("seurat").meta(about(NORMALISE, "Variable by", "The dispersion of normalised counts, or the variance of raw counts beyond the trend.")),
+    flavor: z
+      .enum(["seurat", "seurat_v3"])
+      .default("seurat")
+      .meta(
+        about(
+          NORMALISE,
+          "Variable by",
+          "The dispersion of normalised counts, or the variance of raw counts beyond the trend.",
+        ),
+      ),
     scale: z
       .boolean()
       .default(false)
@@ -121,9 +148,20 @@ export const clusterParameters = z
       .max(100)
       .default(15)
       .meta(about(GRAPH, "Neighbours", "Per cell, counting the cell itself. More gives smoother, broader clusters.")),
-    graph: z.enum(["fuzzy", "shared"]).default("fuzzy").meta(about(GRAPH, "Graph", "UMAP's weights, or the share of neighbours that two cells have in common.")),
-    algorithm: z.enum(["leiden", "louvain"]).default("leiden").meta(about(GRAPH, "Algorithm", "Leiden finds a higher modularity.")),
-    nStarts: z.int().min(1).max(100).default(1).meta(about(GRAPH, "Random starts", "The one with the highest modularity is kept.")),
+    graph: z
+      .enum(["fuzzy", "shared"])
+      .default("fuzzy")
+      .meta(about(GRAPH, "Graph", "UMAP's weights, or the share of neighbours that two cells have in common.")),
+    algorithm: z
+      .enum(["leiden", "louvain"])
+      .default("leiden")
+      .meta(about(GRAPH, "Algorithm", "Leiden finds a higher modularity.")),
+    nStarts: z
+      .int()
+      .min(1)
+      .max(100)
+      .default(1)
+      .meta(about(GRAPH, "Random starts", "The one with the highest modularity is kept.")),
     nIterations: z
       .int()
       .min(-1)
@@ -134,7 +172,12 @@ export const clusterParameters = z
       .boolean()
       .default(true)
       .meta(about(UMAP, "Compute a UMAP", "For display only; the clusters do not depend on it.")),
-    umapNeighbors: z.int().min(3).max(100).optional().meta(about(UMAP, "Neighbours of its own", "By cosine distance. If empty, the clusters' graph is used.")),
+    umapNeighbors: z
+      .int()
+      .min(3)
+      .max(100)
+      .optional()
+      .meta(about(UMAP, "Neighbours of its own", "By cosine distance. If empty, the clusters' graph is used.")),
     minDist: z
       .number()
       .min(0)
@@ -150,7 +193,13 @@ export const clusterParameters = z
     method: z
       .enum(["wilcoxon", "t-test", "seurat"])
       .default("wilcoxon")
-      .meta(about(MARKERS, "Test", "Each cluster against all other cells: the rank-sum test, Welch's t-test, or the rank-sum test with Seurat's corrections and limits.")),
+      .meta(
+        about(
+          MARKERS,
+          "Test",
+          "Each cluster against all other cells: the rank-sum test, Welch's t-test, or the rank-sum test with Seurat's corrections and limits.",
+        ),
+      ),
     tieCorrect: z
       .boolean()
       .default(false)
@@ -160,10 +209,33 @@ export const clusterParameters = z
       .min(1)
       .default(25)
       .meta(about(MARKERS, "Markers per cluster", "How many go into the marker table.")),
-    sketchCells: z.int().min(100).optional().meta(about(SKETCH, "Cells in the sketch", "A larger run is clustered on so many cells, and the rest follow their neighbours. No sketch if empty.")),
-    sketchMethod: z.enum(["leverage", "uniform"]).default("leverage").meta(about(SKETCH, "Chosen by", "leverage favours unusual cells, which keeps rare types.")),
-    projectDims: z.int().min(2).max(200).default(16).meta(about(SKETCH, "Components to extend by", "In which the other cells find their neighbours in the sketch.")),
-    projectK: z.int().min(2).max(200).default(50).meta(about(SKETCH, "Neighbours to extend by", "They vote on a cell's cluster.")),
+    sketchCells: z
+      .int()
+      .min(100)
+      .optional()
+      .meta(
+        about(
+          SKETCH,
+          "Cells in the sketch",
+          "A larger run is clustered on so many cells, and the rest follow their neighbours. No sketch if empty.",
+        ),
+      ),
+    sketchMethod: z
+      .enum(["leverage", "uniform"])
+      .default("leverage")
+      .meta(about(SKETCH, "Chosen by", "leverage favours unusual cells, which keeps rare types.")),
+    projectDims: z
+      .int()
+      .min(2)
+      .max(200)
+      .default(16)
+      .meta(about(SKETCH, "Components to extend by", "In which the other cells find their neighbours in the sketch.")),
+    projectK: z
+      .int()
+      .min(2)
+      .max(200)
+      .default(50)
+      .meta(about(SKETCH, "Neighbours to extend by", "They vote on a cell's cluster.")),
   })
   .refine(({ nIterations }) => nIterations !== 0, { path: ["nIterations"], error: "must be -1 or at least 1" })
   .refine(({ minDist, spread }) => minDist <= spread, { path: ["minDist"], error: "must be at most the spread" });
@@ -177,6 +249,8 @@ const SEURAT: Partial<ClusterParameters> = {
 
 export function withPreset(given: ClusterParameters): ClusterParameters {
   const defaults: Record<string, unknown> = clusterParameters.parse({});
-  const untouched = Object.entries(given.preset === "seurat" ? SEURAT : {}).filter(([name]) => given[name as keyof ClusterParameters] === defaults[name]);
+  const untouched = Object.entries(given.preset === "seurat" ? SEURAT : {}).filter(
+    ([name]) => given[name as keyof ClusterParameters] === defaults[name],
+  );
   return { ...given, ...Object.fromEntries(untouched) };
 }

@@ -4,7 +4,14 @@ import { leidenTask, ranked, type Communities } from "../../compute/leiden";
 import { leverageScores, weightedSample } from "../../compute/leverage";
 import { neighboursOn } from "../../compute/neighbours/on-device";
 import type { Neighbours } from "../../compute/neighbours/nearest-neighbours";
-import { leadingDimensions, principalComponents, projectRows, unitLength, type Pca, type Points } from "../../compute/pca";
+import {
+  leadingDimensions,
+  principalComponents,
+  projectRows,
+  unitLength,
+  type Pca,
+  type Points,
+} from "../../compute/pca";
 import { Random } from "../../compute/random";
 import { sharedNeighboursTask, withoutSingletons } from "../../compute/shared-neighbours";
 import { columnMoments, copyRows, type SparseRows } from "../../compute/sparse";
@@ -55,13 +62,27 @@ export function readGeneCounts(dataset: Dataset): Promise<GeneCounts> {
   return dataset.matrix.required(async (matrix) => {
     const genes = indicesWhere(matrix.features.length, (f) => matrix.features[f].type === "gene");
     const names = distinctNames(matrix.features);
-    return { counts: await loadRows(matrix, genes), cellIds: await matrix.cellIds(), genes: Array.from(genes, (f) => matrix.features[f]), geneNames: Array.from(genes, (f) => names[f]) };
+    return {
+      counts: await loadRows(matrix, genes),
+      cellIds: await matrix.cellIds(),
+      genes: Array.from(genes, (f) => matrix.features[f]),
+      geneNames: Array.from(genes, (f) => names[f]),
+    };
   });
 }
 
 /** The best of several starts. */
-async function findCommunities(graph: Graph<Float32Array>, { resolution, nIterations: iterations, algorithm, nStarts, graph: kind }: ClusterParameters, seed: number, workers: Workers): Promise<Communities> {
-  const tries = await Promise.all(Array.from({ length: nStarts }, (_, start) => workers.run(leidenTask, { graph, resolution, iterations, seed, start, isLouvain: algorithm === "louvain" })));
+async function findCommunities(
+  graph: Graph<Float32Array>,
+  { resolution, nIterations: iterations, algorithm, nStarts, graph: kind }: ClusterParameters,
+  seed: number,
+  workers: Workers,
+): Promise<Communities> {
+  const tries = await Promise.all(
+    Array.from({ length: nStarts }, (_, start) =>
+      workers.run(leidenTask, { graph, resolution, iterations, seed, start, isLouvain: algorithm === "louvain" }),
+    ),
+  );
   const best = tries.reduce((a, b) => (b.modularity > a.modularity ? b : a));
   if (kind !== "shared") return best;
   const joined = ranked(withoutSingletons(graph, best.communityOf, best.sizes));
@@ -69,9 +90,19 @@ async function findCommunities(graph: Graph<Float32Array>, { resolution, nIterat
 }
 
 /** Spoils `counts`. Only the cells that `isChosen` take part. `areas` is for normalising by area. */
-export async function computeClustering(counts: SparseRows, parameters: ClusterParameters, context: AnalysisContext, areas?: Float64Array, isChosen?: (cell: number) => boolean): Promise<Clustering> {
+export async function computeClustering(
+  counts: SparseRows,
+  parameters: ClusterParameters,
+  context: AnalysisContext,
+  areas?: Float64Array,
+  isChosen?: (cell: number) => boolean,
+): Promise<Clustering> {
   const { seed, threads, provider } = context;
-  const threaded = <T>(id: keyof typeof STAGES, work: (workers: Workers, report: Report) => Promise<T>, key?: unknown[]): Promise<T> =>
+  const threaded = <T>(
+    id: keyof typeof STAGES,
+    work: (workers: Workers, report: Report) => Promise<T>,
+    key?: unknown[],
+  ): Promise<T> =>
     context.stage({ id, ...STAGES[id] }, (report) => {
       const compute = (): Promise<T> => Workers.use(threads, (workers) => work(workers, report));
       return key ? remembered([id, key], compute) : compute();
@@ -79,12 +110,17 @@ export async function computeClustering(counts: SparseRows, parameters: ClusterP
 
   const { filtered, factors, ofAll } = await context.stage({ id: "normalise", ...STAGES.normalise }, () => {
     const filtered = filterCounts(counts, parameters, areas, isChosen);
-    const factors = areas ? logNormalize(filtered.matrix, undefined, takeNumbers(areas, filtered.keptCells)) : logNormalize(filtered.matrix, parameters.targetSum);
+    const factors = areas
+      ? logNormalize(filtered.matrix, undefined, takeNumbers(areas, filtered.keptCells))
+      : logNormalize(filtered.matrix, parameters.targetSum);
     return { filtered, factors, ofAll: chooseGenes(filtered.matrix, factors, parameters) };
   });
   const all = filtered.matrix;
   const drawSketch = async (workers: Workers): Promise<Int32Array> => {
-    const weights = parameters.sketchMethod === "uniform" ? factors.map(() => 1) : await leverageScores(pcaInput(all, ofAll.selected), workers);
+    const weights =
+      parameters.sketchMethod === "uniform"
+        ? factors.map(() => 1)
+        : await leverageScores(pcaInput(all, ofAll.selected), workers);
     return weightedSample(weights, parameters.sketchCells ?? 0, new Random(seed, 5));
   };
   const cells = all.rowCount > (parameters.sketchCells ?? Infinity) ? await threaded("sketch", drawSketch) : undefined;
@@ -93,34 +129,79 @@ export async function computeClustering(counts: SparseRows, parameters: ClusterP
 
   const clipAt = parameters.scale ? parameters.maxValue : undefined;
   const componentCount = Math.min(parameters.nPcs, Math.min(matrix.rowCount, variability.selected.length) - 1);
-  const pcaKey = [hashArrays(matrix.starts, matrix.columns, matrix.values, variability.selected), clipAt, componentCount];
-  const pca = await threaded("pca", (workers, report) => principalComponents(pcaInput(matrix, variability.selected, clipAt), componentCount, workers, report), pcaKey);
+  const pcaKey = [
+    hashArrays(matrix.starts, matrix.columns, matrix.values, variability.selected),
+    clipAt,
+    componentCount,
+  ];
+  const pca = await threaded(
+    "pca",
+    (workers, report) =>
+      principalComponents(pcaInput(matrix, variability.selected, clipAt), componentCount, workers, report),
+    pcaKey,
+  );
 
-  const nearest = (points: Points, withSelf: number, workers: Workers, report?: Report): ReturnType<typeof neighboursOn> => neighboursOn(provider, points, Math.min(withSelf, points.count) - 1, seed, workers, report);
+  const nearest = (
+    points: Points,
+    withSelf: number,
+    workers: Workers,
+    report?: Report,
+  ): ReturnType<typeof neighboursOn> =>
+    neighboursOn(provider, points, Math.min(withSelf, points.count) - 1, seed, workers, report);
   const graphKey = [pcaKey, parameters.nNeighbors, parameters.graph, seed, provider];
-  const { graph, ...neighbours } = await threaded("neighbours", async (workers, report) => {
-    const found = await nearest(pca.scores, parameters.nNeighbors, workers, report);
-    return { graph: await (parameters.graph === "shared" ? workers.run(sharedNeighboursTask, found) : fuzzyGraph(found, workers)), k: found.k, indices: found.indices, recall: found.recall };
-  }, graphKey);
+  const { graph, ...neighbours } = await threaded(
+    "neighbours",
+    async (workers, report) => {
+      const found = await nearest(pca.scores, parameters.nNeighbors, workers, report);
+      return {
+        graph: await (parameters.graph === "shared"
+          ? workers.run(sharedNeighboursTask, found)
+          : fuzzyGraph(found, workers)),
+        k: found.k,
+        indices: found.indices,
+        recall: found.recall,
+      };
+    },
+    graphKey,
+  );
 
   const options = { minDistance: parameters.minDist, spread: parameters.spread, seed };
   const layOut = async (workers: Workers, report: Report): Promise<Float32Array> => {
-    const byCosine = parameters.umapNeighbors === undefined ? undefined : await nearest(unitLength(pca.scores), parameters.umapNeighbors, workers);
+    const byCosine =
+      parameters.umapNeighbors === undefined
+        ? undefined
+        : await nearest(unitLength(pca.scores), parameters.umapNeighbors, workers);
     byCosine?.distances.forEach((chord, i, distances) => (distances[i] = chord ** 2 / 2));
     return umapLayout(byCosine ? await fuzzyGraph(byCosine, workers) : graph, pca.scores, options, workers, report);
   };
   // Finding communities takes one thread, so the layout runs beside it.
   const finding = threaded("leiden", (workers) => findCommunities(graph, parameters, seed, workers));
   if (threads === 1) await finding;
-  const [communities, umap] = await Promise.all([finding, parameters.umap ? threaded("umap", layOut, [graphKey, options, parameters.umapNeighbors]) : undefined]);
+  const [communities, umap] = await Promise.all([
+    finding,
+    parameters.umap ? threaded("umap", layOut, [graphKey, options, parameters.umapNeighbors]) : undefined,
+  ]);
   if (!cells) return { filtered, variability, pca, neighbours, communities, umap };
 
   return threaded("project", async (workers, report) => {
     const scores = await projectRows(pcaInput(all, variability.selected, clipAt, columnMoments(matrix)), pca, workers);
-    const projection = await projectOnto(leadingDimensions(scores, parameters.projectDims), cells, parameters.projectK, seed, workers, report);
+    const projection = await projectOnto(
+      leadingDimensions(scores, parameters.projectDims),
+      cells,
+      parameters.projectK,
+      seed,
+      workers,
+      report,
+    );
     const { labels, agreement } = projectLabels(projection, communities.communityOf);
     return {
-      ...{ filtered, variability, pca: { ...pca, scores }, neighbours, communities: { ...communities, ...ranked(labels) } },
+      ...{
+        filtered,
+        variability,
+        pca: { ...pca, scores },
+        neighbours,
+        communities: { ...communities, ...ranked(labels) },
+      },
       umap: umap && (await projectLayout(projection, cells, umap, options, workers)),
       sketch: { cells, projection, agreement },
     };

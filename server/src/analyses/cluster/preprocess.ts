@@ -20,7 +20,12 @@ export interface Filtered {
 }
 
 /** Cells first, then genes. `areas` is given when normalising by area, which a cell without one cannot be. */
-export function filterCounts(counts: SparseRows, limits: ClusterParameters, areas?: Float64Array, isChosen?: (cell: number) => boolean): Filtered {
+export function filterCounts(
+  counts: SparseRows,
+  limits: ClusterParameters,
+  areas?: Float64Array,
+  isChosen?: (cell: number) => boolean,
+): Filtered {
   const { minCounts, minGenes, maxCounts = Infinity, minCells } = limits;
   const totals = rowSums(counts);
   const genesDetected = totals.map((_, cell) => counts.starts[cell + 1] - counts.starts[cell]);
@@ -80,7 +85,12 @@ export function logNormalize(matrix: SparseRows, target?: number, sizes: Float64
  * The selected genes, standardised and clipped if `clipAt` is given. A gene's zeros all become one constant, which is
  * subtracted: that keeps the matrix sparse, and a centred PCA cannot tell. Another matrix's `moments` put this one into its space.
  */
-export function pcaInput(matrix: SparseRows, selected: Int32Array, clipAt?: number, moments?: ColumnMoments): SparseRows {
+export function pcaInput(
+  matrix: SparseRows,
+  selected: Int32Array,
+  clipAt?: number,
+  moments?: ColumnMoments,
+): SparseRows {
   const isWhole = selected.length === matrix.columnCount;
   if (isWhole && clipAt === undefined) return matrix;
   const own = columnMoments(matrix);

@@ -19,7 +19,10 @@ export function positionsAmong(kept: Int32Array, count: number): Int32Array {
 }
 
 /** `clusterOf` is per cell, with −1 for one that was filtered out. */
-export function cellTables({ cellIds, filtered, groupNames, parents, sketch }: Clustered, clusterOf: Int32Array): OutputTable[] {
+export function cellTables(
+  { cellIds, filtered, groupNames, parents, sketch }: Clustered,
+  clusterOf: Int32Array,
+): OutputTable[] {
   const [rowOf, inSketch] = [positionsAmong(filtered.keptCells, cellIds.length), new Set(sketch?.cells)];
   return [
     {
@@ -33,7 +36,10 @@ export function cellTables({ cellIds, filtered, groupNames, parents, sketch }: C
         total_counts: filtered.totals,
         n_genes: filtered.genesDetected,
         filter_reason: filtered.reasons,
-        ...(sketch && { in_sketch: (cell: number) => inSketch.has(rowOf[cell]), sketch_agreement: { decimals: 4, at: (cell: number) => sketch.agreement[rowOf[cell]] ?? NaN } }),
+        ...(sketch && {
+          in_sketch: (cell: number) => inSketch.has(rowOf[cell]),
+          sketch_agreement: { decimals: 4, at: (cell: number) => sketch.agreement[rowOf[cell]] ?? NaN },
+        }),
       },
     },
     groupsTable(cellIds, (cell) => groupNames[clusterOf[cell]] ?? parents?.categories[parents.codes[cell]]),
@@ -41,8 +47,18 @@ export function cellTables({ cellIds, filtered, groupNames, parents, sketch }: C
 }
 
 export function umapTable(xy: Float32Array, cell_id: (row: number) => string): OutputTable {
-  const columns = { cell_id, umap_1: { decimals: 4, at: (row: number) => xy[2 * row] }, umap_2: { decimals: 4, at: (row: number) => xy[2 * row + 1] } };
-  return { id: "umap", title: "UMAP", description: "Coordinates of the clustered cells.", rowCount: xy.length / 2, columns };
+  const columns = {
+    cell_id,
+    umap_1: { decimals: 4, at: (row: number) => xy[2 * row] },
+    umap_2: { decimals: 4, at: (row: number) => xy[2 * row + 1] },
+  };
+  return {
+    id: "umap",
+    title: "UMAP",
+    description: "Coordinates of the clustered cells.",
+    rowCount: xy.length / 2,
+    columns,
+  };
 }
 
 export function geneTable({ geneNames, filtered, variability }: Clustered): OutputTable {

@@ -13,7 +13,8 @@ function topGenes(scores: Float64Array, wanted: number): Int32Array {
   if (scores.length <= wanted) return sequence(scores.length);
   const ranked = descendingOrder(scores.map((score) => (Number.isNaN(score) ? -Number.MAX_VALUE : score)));
   const selected = Int32Array.from(ranked.slice(0, wanted).filter((gene) => !Number.isNaN(scores[gene]))).sort();
-  if (selected.length < 2) throw new UserError("Fewer than 2 genes vary between the cells, so there is nothing to cluster.");
+  if (selected.length < 2)
+    throw new UserError("Fewer than 2 genes vary between the cells, so there is nothing to cluster.");
   return selected;
 }
 
@@ -54,18 +55,29 @@ export function variableGenes(matrix: SparseRows, wanted: number): Variability {
 function standardisedVariances(matrix: SparseRows, factors: Float64Array, wanted: number): Variability {
   const { rowCount, columnCount, starts, columns, values } = matrix;
   const raw = new Float32Array(values.length);
-  for (let row = 0; row < rowCount; row++) for (let p = starts[row]; p < starts[row + 1]; p++) raw[p] = Math.expm1(values[p]) / factors[row];
+  for (let row = 0; row < rowCount; row++)
+    for (let p = starts[row]; p < starts[row + 1]; p++) raw[p] = Math.expm1(values[p]) / factors[row];
   const { mean, variance, stored } = columnMoments({ ...matrix, values: raw });
   const varying = indicesWhere(columnCount, (gene) => variance[gene] > 0);
-  const [levels, spreads] = [mean, variance].map((moment) => Float64Array.from(varying, (gene) => Math.log10(moment[gene])));
+  const [levels, spreads] = [mean, variance].map((moment) =>
+    Float64Array.from(varying, (gene) => Math.log10(moment[gene])),
+  );
   const deviations = new Float64Array(columnCount).fill(NaN);
   loess(levels, spreads, LOESS_SPAN).forEach((fitted, i) => (deviations[varying[i]] = 10 ** (fitted / 2)));
-  const [squares, cap] = [mean.map((centre, gene) => (rowCount - stored[gene]) * (centre / deviations[gene]) ** 2), Math.sqrt(rowCount)];
-  for (let p = 0; p < raw.length; p++) squares[columns[p]] += Math.min(cap, (raw[p] - mean[columns[p]]) / deviations[columns[p]]) ** 2;
+  const [squares, cap] = [
+    mean.map((centre, gene) => (rowCount - stored[gene]) * (centre / deviations[gene]) ** 2),
+    Math.sqrt(rowCount),
+  ];
+  for (let p = 0; p < raw.length; p++)
+    squares[columns[p]] += Math.min(cap, (raw[p] - mean[columns[p]]) / deviations[columns[p]]) ** 2;
   const scores = squares.map((total) => total / (rowCount - 1));
   return { means: columnMoments(matrix, Math.expm1).mean, scores, selected: topGenes(scores, wanted) };
 }
 
-export function chooseGenes(matrix: SparseRows, factors: Float64Array, { flavor, nTopGenes }: Pick<ClusterParameters, "flavor" | "nTopGenes">): Variability {
+export function chooseGenes(
+  matrix: SparseRows,
+  factors: Float64Array,
+  { flavor, nTopGenes }: Pick<ClusterParameters, "flavor" | "nTopGenes">,
+): Variability {
   return flavor === "seurat" ? variableGenes(matrix, nTopGenes) : standardisedVariances(matrix, factors, nTopGenes);
 }

@@ -18,23 +18,58 @@ const [MOST_P, LEAST_LOG2FC, NAMED_GENES] = [0.05, 1, 6];
 
 const parameters = z.strictObject({
   cellGroups: groupsParameter,
-  group: z.string().min(1).optional().meta(about(undefined, "Group", "Its name; or several, with semicolons between.")),
-  against: z.string().min(1).optional().meta(about(undefined, "Against", "Another group, or several. By default, all other cells.")),
-  method: z.enum(["wilcoxon", "t-test"]).default("wilcoxon").meta(about(undefined, "Test", "The rank-sum test with a correction for ties, or Welch's t-test.")),
+  group: z
+    .string()
+    .min(1)
+    .optional()
+    .meta(about(undefined, "Group", "Its name; or several, with semicolons between.")),
+  against: z
+    .string()
+    .min(1)
+    .optional()
+    .meta(about(undefined, "Against", "Another group, or several. By default, all other cells.")),
+  method: z
+    .enum(["wilcoxon", "t-test"])
+    .default("wilcoxon")
+    .meta(about(undefined, "Test", "The rank-sum test with a correction for ties, or Welch's t-test.")),
 });
 
-const sideOf = ({ adjustedP, log2fc }: Markers["list"][number]): number => (adjustedP < MOST_P && Math.abs(log2fc) >= LEAST_LOG2FC ? Number(log2fc < 0) : 2);
+const sideOf = ({ adjustedP, log2fc }: Markers["list"][number]): number =>
+  adjustedP < MOST_P && Math.abs(log2fc) >= LEAST_LOG2FC ? Number(log2fc < 0) : 2;
 
 /** p-values of many cells are too small to tell apart, so the test's own score is drawn. */
 function volcano({ list, geneNames, groupNames }: Markers): FigureSpec {
   const sides = [...groupNames.map((name) => `Higher in ${name}`), "No clear difference"];
-  const values = list.map((marker, i) => ({ gene: geneNames[marker.gene], change: Math.max(-12, Math.min(12, marker.log2fc)), evidence: Math.abs(marker.score), side: sides[sideOf(marker)], isNamed: sideOf(marker) < 2 && Math.min(i, list.length - 1 - i) < NAMED_GENES }));
+  const values = list.map((marker, i) => ({
+    gene: geneNames[marker.gene],
+    change: Math.max(-12, Math.min(12, marker.log2fc)),
+    evidence: Math.abs(marker.score),
+    side: sides[sideOf(marker)],
+    isNamed: sideOf(marker) < 2 && Math.min(i, list.length - 1 - i) < NAMED_GENES,
+  }));
   return {
     ...{ width: 380, height: 300, data: { values } },
-    encoding: { x: { field: "change", type: "quantitative", title: "log₂ fold change" }, y: { field: "evidence", type: "quantitative", title: "Size of the test's score" } },
+    encoding: {
+      x: { field: "change", type: "quantitative", title: "log₂ fold change" },
+      y: { field: "evidence", type: "quantitative", title: "Size of the test's score" },
+    },
     layer: [
-      { mark: { type: "circle", size: 28 }, encoding: { tooltip: { field: "gene" }, color: { field: "side", title: null, scale: { domain: sides, range: [categoryColor(3), categoryColor(0), MISSING_COLOR] } } } },
-      { transform: [{ filter: "datum.isNamed" }], mark: { type: "text", dy: -8, fontSize: 10 }, encoding: { text: { field: "gene" } } },
+      {
+        mark: { type: "circle", size: 28 },
+        encoding: {
+          tooltip: { field: "gene" },
+          color: {
+            field: "side",
+            title: null,
+            scale: { domain: sides, range: [categoryColor(3), categoryColor(0), MISSING_COLOR] },
+          },
+        },
+      },
+      {
+        transform: [{ filter: "datum.isNamed" }],
+        mark: { type: "text", dy: -8, fontSize: 10 },
+        encoding: { text: { field: "gene" } },
+      },
     ],
   };
 }
@@ -52,29 +87,71 @@ export const compareGroups: Analysis<typeof parameters> = {
   },
   async run({ cellGroups, group = "", against, method }, context) {
     const warnings: string[] = [];
-    const { counts, cellIds, geneNames } = await context.stage({ id: "read", title: "Reading the matrix", share: 0.5 }, () => readGeneCounts(context.dataset));
+    const { counts, cellIds, geneNames } = await context.stage(
+      { id: "read", title: "Reading the matrix", share: 0.5 },
+      () => readGeneCounts(context.dataset),
+    );
     const groups = await groupsFor(context.dataset, cellGroups, cellIds, warnings);
     const [own, other] = [groupCodes(groups, group), against === undefined ? undefined : groupCodes(groups, against)];
-    if (other?.some((code) => own.includes(code))) throw new UserError("A group cannot be on both sides. Choose two different ones.");
-    const sideOfCell = groups.codes.map((code) => (own.includes(code) ? 0 : (other?.includes(code) ?? code >= 0) ? 1 : -1));
-    const cells = indicesWhere(cellIds.length, (cell) => sideOfCell[cell] >= 0 && counts.starts[cell] < counts.starts[cell + 1]);
+    if (other?.some((code) => own.includes(code)))
+      throw new UserError("A group cannot be on both sides. Choose two different ones.");
+    const sideOfCell = groups.codes.map((code) =>
+      own.includes(code) ? 0 : (other?.includes(code) ?? code >= 0) ? 1 : -1,
+    );
+    const cells = indicesWhere(
+      cellIds.length,
+      (cell) => sideOfCell[cell] >= 0 && counts.starts[cell] < counts.starts[cell + 1],
+    );
     const [sides, groupNames] = [cells.map((cell) => sideOfCell[cell]), [group, against ?? "all other cells"]];
     const sizes = [0, 1].map((side) => sides.filter((one) => one === side).length);
-    if (Math.min(...sizes) < 3) throw new UserError(`The two sides have ${sizes.join(" and ")} cells with transcripts, and each needs 3. Choose larger groups.`);
+    if (Math.min(...sizes) < 3)
+      throw new UserError(
+        `The two sides have ${sizes.join(" and ")} cells with transcripts, and each needs 3. Choose larger groups.`,
+      );
     const matrix = selectSubmatrix(counts, cells, sequence(counts.columnCount));
     logNormalize(matrix);
     const both = await context.stage({ id: "test", title: "Testing the genes", share: 0.4 }, (report) =>
-      Workers.use(context.threads, (workers) => findMarkers(matrix, sides, { groupNames, geneNames }, { method, tieCorrect: true, topN: Infinity }, workers, report)),
+      Workers.use(context.threads, (workers) =>
+        findMarkers(
+          matrix,
+          sides,
+          { groupNames, geneNames },
+          { method, tieCorrect: true, topN: Infinity },
+          workers,
+          report,
+        ),
+      ),
     );
     const markers = { ...both, list: both.list.filter((marker) => marker.group === 0) };
     const [higher, lower] = [0, 1].map((side) => markers.list.filter((marker) => sideOf(marker) === side).length);
     return {
       summary: { higher, lower, cellsIn: sizes[0], cellsOut: sizes[1] },
-      highlights: [[`Genes higher in ${groupNames[0]}`, formatNumber(higher)], [`Genes higher in ${groupNames[1]}`, formatNumber(lower)], ["Cells compared", sizes.map(formatNumber).join(" and ")]],
+      highlights: [
+        [`Genes higher in ${groupNames[0]}`, formatNumber(higher)],
+        [`Genes higher in ${groupNames[1]}`, formatNumber(lower)],
+        ["Cells compared", sizes.map(formatNumber).join(" and ")],
+      ],
       warnings,
-      notes: ["Cells of one slide are no independent replicates, and groups that came from clustering differ by construction. The p-values rank genes; they say nothing about other samples."],
-      tables: [{ ...markerTable(markers, "group"), id: "differences", title: "Differences", description: `Every gene: ${groupNames[0]} (in) against ${groupNames[1]} (out).` }],
-      figures: [{ id: "volcano", title: groupNames.join(" against "), caption: "Coloured genes differ at least twofold, with an adjusted p under 0.05.", spec: volcano(markers) }, ...markerDotPlot(both, "Group")],
+      notes: [
+        "Cells of one slide are no independent replicates, and groups that came from clustering differ by construction. The p-values rank genes; they say nothing about other samples.",
+      ],
+      tables: [
+        {
+          ...markerTable(markers, "group"),
+          id: "differences",
+          title: "Differences",
+          description: `Every gene: ${groupNames[0]} (in) against ${groupNames[1]} (out).`,
+        },
+      ],
+      figures: [
+        {
+          id: "volcano",
+          title: groupNames.join(" against "),
+          caption: "Coloured genes differ at least twofold, with an adjusted p under 0.05.",
+          spec: volcano(markers),
+        },
+        ...markerDotPlot(both, "Group"),
+      ],
       layers: [],
       embeddings: [],
     };

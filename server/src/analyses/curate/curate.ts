@@ -15,7 +15,10 @@ const edits = z.record(z.string(), z.string().trim().min(1).max(200));
 /** Text that holds a JSON object, or pairs such as "0=T cells;3=T cells". */
 function pairsIn(text = ""): Record<string, string> | undefined {
   try {
-    const pairs = text.split(";").filter((pair) => pair.trim() !== "").map((pair) => [pair.split("=")[0].trim(), pair.split("=").slice(1).join("=")]);
+    const pairs = text
+      .split(";")
+      .filter((pair) => pair.trim() !== "")
+      .map((pair) => [pair.split("=")[0].trim(), pair.split("=").slice(1).join("=")]);
     return edits.parse(text.trimStart().startsWith("{") ? JSON.parse(text) : Object.fromEntries(pairs));
   } catch {
     return undefined;
@@ -24,8 +27,26 @@ function pairsIn(text = ""): Record<string, string> | undefined {
 
 const parameters = z.strictObject({
   cellGroups: groupsParameter,
-  rename: z.string().refine(pairsIn, "must be pairs such as 0=T cells;3=T cells").optional().meta({ ...about(undefined, "New names", "OLD=NEW with semicolons between, or a JSON object. Groups that get one name are merged."), repeatable: true }),
-  colors: z.string().refine((text) => Object.values(pairsIn(text) ?? [""]).every((hex) => /^#[\da-f]{6}$/i.test(hex)), "must be pairs such as T cells=#3b82d6").optional().meta({ ...about(undefined, "Colours", "NAME=#RRGGBB, by the new names."), repeatable: true }),
+  rename: z
+    .string()
+    .refine(pairsIn, "must be pairs such as 0=T cells;3=T cells")
+    .optional()
+    .meta({
+      ...about(
+        undefined,
+        "New names",
+        "OLD=NEW with semicolons between, or a JSON object. Groups that get one name are merged.",
+      ),
+      repeatable: true,
+    }),
+  colors: z
+    .string()
+    .refine(
+      (text) => Object.values(pairsIn(text) ?? [""]).every((hex) => /^#[\da-f]{6}$/i.test(hex)),
+      "must be pairs such as T cells=#3b82d6",
+    )
+    .optional()
+    .meta({ ...about(undefined, "Colours", "NAME=#RRGGBB, by the new names."), repeatable: true }),
 });
 
 export const curate: Analysis<typeof parameters> = {
@@ -44,14 +65,26 @@ export const curate: Analysis<typeof parameters> = {
     const renamed = before.categories.map((name) => names.get(name) ?? name);
     const groups = categoryColumn(Array.from(before.codes, (code) => renamed[code] ?? ""));
     const stray = [...wanted.keys()].find((name) => !renamed.includes(name));
-    if (stray !== undefined) throw new UserError(`--colors names "${stray}", which is no group after the renaming. Use the new names.`);
+    if (stray !== undefined)
+      throw new UserError(`--colors names "${stray}", which is no group after the renaming. Use the new names.`);
     const colors = groupColors(groups.categories, [...wanted]);
     return {
       summary: { groups: groups.categories.length, groupsBefore: before.categories.length },
-      highlights: [["Groups", formatNumber(groups.categories.length)], ["Groups before", formatNumber(before.categories.length)]],
+      highlights: [
+        ["Groups", formatNumber(groups.categories.length)],
+        ["Groups before", formatNumber(before.categories.length)],
+      ],
       warnings,
       notes: [],
-      tables: [groupsTable(ids, (cell) => groups.categories[groups.codes[cell]]), tableOf("changes", "Changes", "What each group has become.", before.categories.map((group, g) => ({ group, new_group: renamed[g] })))],
+      tables: [
+        groupsTable(ids, (cell) => groups.categories[groups.codes[cell]]),
+        tableOf(
+          "changes",
+          "Changes",
+          "What each group has become.",
+          before.categories.map((group, g) => ({ group, new_group: renamed[g] })),
+        ),
+      ],
       figures: groupMaps("groups", "Groups", cells, { title: "Group", ...groups, colors }),
       layers: [groupsLayer("group", "Curated groups", groups.categories, colors)],
       embeddings: [],

@@ -43,11 +43,17 @@ export type Method = (transfer: Transfer) => Promise<Labelling>;
 export const rounded = (value: number): number => Number(value.toFixed(5));
 
 /** Group × column: the sum of the rows in each group, each times its weight. Rows of group −1 are left out. */
-export function sumsByGroup({ rowCount, columnCount, starts, columns, values }: SparseRows, groupOf: Int32Array, groupCount: number, weights?: Float64Array): Float64Array[] {
+export function sumsByGroup(
+  { rowCount, columnCount, starts, columns, values }: SparseRows,
+  groupOf: Int32Array,
+  groupCount: number,
+  weights?: Float64Array,
+): Float64Array[] {
   const sums = Array.from({ length: groupCount }, () => new Float64Array(columnCount));
   for (let row = 0; row < rowCount; row++) {
     const own = sums[groupOf[row]];
-    for (let p = starts[row], weight = weights?.[row] ?? 1; own && p < starts[row + 1]; p++) own[columns[p]] += weight * values[p];
+    for (let p = starts[row], weight = weights?.[row] ?? 1; own && p < starts[row + 1]; p++)
+      own[columns[p]] += weight * values[p];
   }
   return sums;
 }
@@ -58,7 +64,14 @@ export function groupSizes(groupOf: Int32Array, groupCount: number): number[] {
   return sizes;
 }
 
-export function meansByGroup(matrix: SparseRows, groupOf: Int32Array, groupCount: number, weights?: Float64Array): Float64Array[] {
+export function meansByGroup(
+  matrix: SparseRows,
+  groupOf: Int32Array,
+  groupCount: number,
+  weights?: Float64Array,
+): Float64Array[] {
   const sizes = groupSizes(groupOf, groupCount);
-  return sumsByGroup(matrix, groupOf, groupCount, weights).map((sums, group) => sums.map((total) => total / (sizes[group] || 1)));
+  return sumsByGroup(matrix, groupOf, groupCount, weights).map((sums, group) =>
+    sums.map((total) => total / (sizes[group] || 1)),
+  );
 }

@@ -25,12 +25,24 @@ const asShares = (values: Float64Array, total = sum(values)): Float64Array => va
 
 function tempered(profiles: Float64Array[], observed: Float64Array[]): Float64Array[] {
   const tried = POWERS.map((power) => profiles.map((profile) => asShares(profile.map((share) => share ** power))));
-  const likelihoods = tried.map((own) => sum(own.map((profile, type) => sum(observed[type].map((count, gene) => count * Math.log(profile[gene] + STRAY / profile.length))))));
+  const likelihoods = tried.map((own) =>
+    sum(
+      own.map((profile, type) =>
+        sum(observed[type].map((count, gene) => count * Math.log(profile[gene] + STRAY / profile.length))),
+      ),
+    ),
+  );
   return tried[descendingOrder(likelihoods)[0]];
 }
 
 /** The chance of each of a row's genes under the mixture that suits it, found by expectation and maximisation. `byGene` is gene × type. */
-function mixtureChances({ starts, columns, values }: SparseRows, row: number, byGene: Float64Array, count: number, own: number): Float64Array {
+function mixtureChances(
+  { starts, columns, values }: SparseRows,
+  row: number,
+  byGene: Float64Array,
+  count: number,
+  own: number,
+): Float64Array {
   const chances = new Float64Array(starts[row + 1] - starts[row]);
   let weights: Float64Array = new Float64Array(count).fill(0.3 / count).fill(0.7 + 0.3 / count, own, own + 1);
   for (let round = 0; round < MIXING_ROUNDS; round++) {
@@ -39,7 +51,8 @@ function mixtureChances({ starts, columns, values }: SparseRows, row: number, by
       const at = columns[p] * count;
       let chance = 0;
       for (let type = 0; type < count; type++) chance += weights[type] * byGene[at + type];
-      for (let type = 0, factor = values[p] / chance; type < count; type++) next[type] += factor * weights[type] * byGene[at + type];
+      for (let type = 0, factor = values[p] / chance; type < count; type++)
+        next[type] += factor * weights[type] * byGene[at + type];
       chances[i] = chance;
     }
     weights = asShares(next);
@@ -52,7 +65,10 @@ function correctedProfiles(query: SparseRows, reference: Reference, typeOf: Int3
   const observed = sumsByGroup(query, typeOf, reference.types.length);
   const profiles = reference.isCounts ? shareProfiles(reference) : tempered(shareProfiles(reference), observed);
   const sizes = observed.map(sum);
-  const bulk = profiles[0].map((_, gene) => sum(profiles.map((profile, type) => sizes[type] * profile[gene])) / sum(sizes) + 0.01 / query.columnCount);
+  const bulk = profiles[0].map(
+    (_, gene) =>
+      sum(profiles.map((profile, type) => sizes[type] * profile[gene])) / sum(sizes) + 0.01 / query.columnCount,
+  );
   const mixed = profiles.map((profile) => profile.map((share, gene) => (1 - STRAY) * share + STRAY * bulk[gene]));
   const factors = bulk.map((_, gene) => {
     const expected = mixed.map((profile, type) => sizes[type] * profile[gene]);
@@ -65,13 +81,28 @@ function correctedProfiles(query: SparseRows, reference: Reference, typeOf: Int3
 }
 
 /** In robust standard deviations above the run's median. NaN for a cell without a type. */
-export function misfitOf(query: SparseRows, reference: Reference, typeOf: Int32Array, { neighbours: { k, indices }, sketch }: Pick<Clustering, "neighbours" | "sketch">): Float32Array {
-  const [{ starts, columns, values }, totals, profiles] = [query, rowSums(query), correctedProfiles(query, reference, typeOf)];
+export function misfitOf(
+  query: SparseRows,
+  reference: Reference,
+  typeOf: Int32Array,
+  { neighbours: { k, indices }, sketch }: Pick<Clustering, "neighbours" | "sketch">,
+): Float32Array {
+  const [{ starts, columns, values }, totals, profiles] = [
+    query,
+    rowSums(query),
+    correctedProfiles(query, reference, typeOf),
+  ];
   const count = sketch?.cells.length ?? query.rowCount;
   const rowOf = (place: number): number => sketch?.cells[place] ?? place;
-  const nearest = (place: number, most: number): Int32Array => indices.subarray(place * k, place * k + Math.min(k, most));
+  const nearest = (place: number, most: number): Int32Array =>
+    indices.subarray(place * k, place * k + Math.min(k, most));
   const [pooled, gains] = [new Float64Array(query.columnCount), new Float64Array(count)];
-  const [prior, byGene] = [PRIOR_CELLS * median(totals), new Float64Array(query.columnCount * profiles.length).map((_, i) => profiles[i % profiles.length][Math.floor(i / profiles.length)])];
+  const [prior, byGene] = [
+    PRIOR_CELLS * median(totals),
+    new Float64Array(query.columnCount * profiles.length).map(
+      (_, i) => profiles[i % profiles.length][Math.floor(i / profiles.length)],
+    ),
+  ];
   for (let place = 0; place < count; place++) {
     const [row, others] = [rowOf(place), nearest(place, POOLED).map(rowOf)];
     if (typeOf[row] < 0) continue;
@@ -82,11 +113,15 @@ export function misfitOf(query: SparseRows, reference: Reference, typeOf: Int32A
       total += totals[other];
       for (let p = starts[other]; p < starts[other + 1]; p++) pooled[columns[p]] += values[p];
     }
-    for (let p = starts[row]; p < starts[row + 1]; p++) gains[place] += values[p] * Math.log(pooled[columns[p]] / total / chances[p - starts[row]]);
+    for (let p = starts[row]; p < starts[row + 1]; p++)
+      gains[place] += values[p] * Math.log(pooled[columns[p]] / total / chances[p - starts[row]]);
   }
   const smooth = Float32Array.from(gains, (gain, place) => {
     const others = [...nearest(place, SMOOTHED)];
-    return (gain + sum(others.map((other) => gains[other]))) / (totals[rowOf(place)] + sum(others.map((other) => totals[rowOf(other)])) || 1);
+    return (
+      (gain + sum(others.map((other) => gains[other]))) /
+      (totals[rowOf(place)] + sum(others.map((other) => totals[rowOf(other)])) || 1)
+    );
   });
   const all = sketch ? projectValues(sketch.projection, smooth) : smooth;
   const usual = median(all);

@@ -4,56 +4,231 @@ import { about } from "../parameters";
 export const METHODS = ["correlation", "anchors", "decomposition"] as const;
 export type MethodName = (typeof METHODS)[number];
 
-const [REFERENCE, FLAGS, MAP, CORRELATION, ANCHORS, DECOMPOSITION] = ["Reference", "Doubtful cells", "Clusters and UMAP", "Correlation", "Anchors", "Decomposition"];
+const [REFERENCE, FLAGS, MAP, CORRELATION, ANCHORS, DECOMPOSITION] = [
+  "Reference",
+  "Doubtful cells",
+  "Clusters and UMAP",
+  "Correlation",
+  "Anchors",
+  "Decomposition",
+];
 const text = (meta: z.GlobalMeta): z.ZodOptional<z.ZodString> => z.string().min(1).optional().meta(meta);
-const whole = (least: number, most: number, fallback: number, meta: z.GlobalMeta): z.ZodDefault<z.ZodInt> => z.int().min(least).max(most).default(fallback).meta(meta);
-const amount = (most: number, fallback: number, meta: z.GlobalMeta): z.ZodDefault<z.ZodNumber> => z.number().min(0).max(most).default(fallback).meta(meta);
-const optionalWhole = (least: number, meta: z.GlobalMeta): z.ZodOptional<z.ZodInt> => z.int().min(least).optional().meta(meta);
+const whole = (least: number, most: number, fallback: number, meta: z.GlobalMeta): z.ZodDefault<z.ZodInt> =>
+  z.int().min(least).max(most).default(fallback).meta(meta);
+const amount = (most: number, fallback: number, meta: z.GlobalMeta): z.ZodDefault<z.ZodNumber> =>
+  z.number().min(0).max(most).default(fallback).meta(meta);
+const optionalWhole = (least: number, meta: z.GlobalMeta): z.ZodOptional<z.ZodInt> =>
+  z.int().min(least).optional().meta(meta);
 
 export const parameters = z.strictObject({
-  reference: text({ ...about(undefined, "Reference", "Raw counts as .h5ad, 10x H5, MEX or CSV, or a table of profiles. It should be of the same tissue, and hold every type that you expect."), path: "file" }),
-  labels: text({ ...about(undefined, "Labels file", "A CSV with the reference's cell ids and their types, if the reference itself lacks them."), path: "file" }),
+  reference: text({
+    ...about(
+      undefined,
+      "Reference",
+      "Raw counts as .h5ad, 10x H5, MEX or CSV, or a table of profiles. It should be of the same tissue, and hold every type that you expect.",
+    ),
+    path: "file",
+  }),
+  labels: text({
+    ...about(
+      undefined,
+      "Labels file",
+      "A CSV with the reference's cell ids and their types, if the reference itself lacks them.",
+    ),
+    path: "file",
+  }),
   labelColumn: text({ ...about(undefined, "Label column", "The column with the cell types."), isSuggested: true }),
-  method: z.enum(["auto", ...METHODS, "all"]).default("auto").meta(about(undefined, "Method", "auto is decomposition for raw counts, and correlation for anything else. all also runs the others, and compares them.")),
-  barcodeColumn: text(about(REFERENCE, "Id column", "In the labels file. By default, the one that matches the reference.")),
-  types: text({ ...about(REFERENCE, "Table of types", "A CSV with each label in its first column, and any of name, class and color."), path: "file" }),
-  excludeGenes: text(about(REFERENCE, "Genes to leave out", "With commas between, such as the outliers of the panel correlation.")),
-  refMinCounts: optionalWhole(0, about(REFERENCE, "Cells need more counts than", "By default 200, unless that removes over 10% of the cells or half of a type.")),
-  refMaxCounts: optionalWhole(1, about(REFERENCE, "Cells need fewer counts than", "By default 10,000, with the same proviso.")),
+  method: z
+    .enum(["auto", ...METHODS, "all"])
+    .default("auto")
+    .meta(
+      about(
+        undefined,
+        "Method",
+        "auto is decomposition for raw counts, and correlation for anything else. all also runs the others, and compares them.",
+      ),
+    ),
+  barcodeColumn: text(
+    about(REFERENCE, "Id column", "In the labels file. By default, the one that matches the reference."),
+  ),
+  types: text({
+    ...about(
+      REFERENCE,
+      "Table of types",
+      "A CSV with each label in its first column, and any of name, class and color.",
+    ),
+    path: "file",
+  }),
+  excludeGenes: text(
+    about(REFERENCE, "Genes to leave out", "With commas between, such as the outliers of the panel correlation."),
+  ),
+  refMinCounts: optionalWhole(
+    0,
+    about(
+      REFERENCE,
+      "Cells need more counts than",
+      "By default 200, unless that removes over 10% of the cells or half of a type.",
+    ),
+  ),
+  refMaxCounts: optionalWhole(
+    1,
+    about(REFERENCE, "Cells need fewer counts than", "By default 10,000, with the same proviso."),
+  ),
   refMaxMito: amount(1, 0.1, about(REFERENCE, "Mitochondrial share under", "Of genes whose names start with MT-.")),
-  minCellsPerType: optionalWhole(1, about(REFERENCE, "Fewest cells per type", "Smaller types are left out. By default 10, or 3 in a reference of under 2,000 cells.")),
-  maxCellsPerType: optionalWhole(2, about(REFERENCE, "Most cells per type", "A random sample of larger types is used.")),
-  crossValidate: z.boolean().default(true).meta(about(REFERENCE, "Cross-validate", "Labels a fifth of the reference from the rest, at this run's depth, to show which types the panel can tell apart.")),
-  minCounts: whole(0, 1e6, 10, about(FLAGS, "Fewest transcripts", "Cells with fewer on the shared genes keep their label, and are flagged.")),
-  maxMisfit: amount(1000, 3.5, about(FLAGS, "Greatest misfit", "In standard deviations of this run's cells. Cells that the reference explains worse are unassigned.")),
-  resolution: z.number().positive().max(100).default(0.6).meta(about(MAP, "Resolution", "Of the clusters that the types are compared with.")),
-  umap: z.boolean().default(true).meta(about(MAP, "Compute UMAPs", "Of the run and of the reference.")),
-  sketchCells: whole(100, 16e6, 100_000, about(MAP, "Cells in the sketch", "A larger run is clustered, and anchored, on a sample that favours unusual cells.")),
-  deMethod: z.enum(["mean", "classic", "wilcox"]).default("mean").meta(about(CORRELATION, "Markers by", "The difference of two types' means, of their medians, or the 10 best by rank.")),
+  minCellsPerType: optionalWhole(
+    1,
+    about(
+      REFERENCE,
+      "Fewest cells per type",
+      "Smaller types are left out. By default 10, or 3 in a reference of under 2,000 cells.",
+    ),
+  ),
+  maxCellsPerType: optionalWhole(
+    2,
+    about(REFERENCE, "Most cells per type", "A random sample of larger types is used."),
+  ),
+  crossValidate: z
+    .boolean()
+    .default(true)
+    .meta(
+      about(
+        REFERENCE,
+        "Cross-validate",
+        "Labels a fifth of the reference from the rest, at this run's depth, to show which types the panel can tell apart.",
+      ),
+    ),
+  minCounts: whole(
+    0,
+    1e6,
+    10,
+    about(FLAGS, "Fewest transcripts", "Cells with fewer on the shared genes keep their label, and are flagged."),
+  ),
+  maxMisfit: amount(
+    1000,
+    3.5,
+    about(
+      FLAGS,
+      "Greatest misfit",
+      "In standard deviations of this run's cells. Cells that the reference explains worse are unassigned.",
+    ),
+  ),
+  resolution: z
+    .number()
+    .positive()
+    .max(100)
+    .default(0.6)
+    .meta(about(MAP, "Resolution", "Of the clusters that the types are compared with.")),
+  umap: z
+    .boolean()
+    .default(true)
+    .meta(about(MAP, "Compute UMAPs", "Of the run and of the reference.")),
+  sketchCells: whole(
+    100,
+    16e6,
+    100_000,
+    about(
+      MAP,
+      "Cells in the sketch",
+      "A larger run is clustered, and anchored, on a sample that favours unusual cells.",
+    ),
+  ),
+  deMethod: z
+    .enum(["mean", "classic", "wilcox"])
+    .default("mean")
+    .meta(
+      about(CORRELATION, "Markers by", "The difference of two types' means, of their medians, or the 10 best by rank."),
+    ),
   deN: optionalWhole(1, about(CORRELATION, "Markers per pair of types", "By default 500 × (2/3)^log₂(types).")),
-  aggregate: z.boolean().default(true).meta(about(CORRELATION, "Aggregate the reference", "Replaces a type's n cells by √n mean profiles.")),
-  quantile: amount(1, 0.8, about(CORRELATION, "Quantile", "A type's score is this quantile of its profiles' correlations.")),
-  fineTune: z.boolean().default(true).meta(about(CORRELATION, "Fine-tune", "Compares the closest types again, on the markers between them.")),
+  aggregate: z
+    .boolean()
+    .default(true)
+    .meta(about(CORRELATION, "Aggregate the reference", "Replaces a type's n cells by √n mean profiles.")),
+  quantile: amount(
+    1,
+    0.8,
+    about(CORRELATION, "Quantile", "A type's score is this quantile of its profiles' correlations."),
+  ),
+  fineTune: z
+    .boolean()
+    .default(true)
+    .meta(about(CORRELATION, "Fine-tune", "Compares the closest types again, on the markers between them.")),
   tuneThreshold: amount(2, 0.05, about(CORRELATION, "Closest within", "Of the best score.")),
-  pruneNmads: amount(100, 3, about(CORRELATION, "Prune beyond", "Median absolute deviations below a type's usual lead.")),
-  level: z.enum(["cell", "cluster"]).default("cell").meta(about(CORRELATION, "Label each", "cluster labels the summed counts of each cluster.")),
+  pruneNmads: amount(
+    100,
+    3,
+    about(CORRELATION, "Prune beyond", "Median absolute deviations below a type's usual lead."),
+  ),
+  level: z
+    .enum(["cell", "cluster"])
+    .default("cell")
+    .meta(about(CORRELATION, "Label each", "cluster labels the summed counts of each cluster.")),
   dims: whole(2, 100, 20, about(ANCHORS, "Components", "Of the reference's PCA.")),
   nVariable: whole(10, 6000, 2000, about(ANCHORS, "Variable genes", "Among the shared ones.")),
-  kAnchor: whole(1, 100, 5, about(ANCHORS, "Mutual neighbours", "An anchor's cells are each among so many nearest to the other.")),
-  kFilter: optionalWhole(1, about(ANCHORS, "Filter within", "Keeps anchors that are also among so many neighbours by their genes. Off if empty.")),
+  kAnchor: whole(
+    1,
+    100,
+    5,
+    about(ANCHORS, "Mutual neighbours", "An anchor's cells are each among so many nearest to the other."),
+  ),
+  kFilter: optionalWhole(
+    1,
+    about(
+      ANCHORS,
+      "Filter within",
+      "Keeps anchors that are also among so many neighbours by their genes. Off if empty.",
+    ),
+  ),
   maxFeatures: whole(10, 2000, 200, about(ANCHORS, "Genes for the filter", "Those with the largest loadings.")),
   kScore: whole(2, 200, 30, about(ANCHORS, "Neighbours to score by", "From each of the two sets.")),
   kWeight: whole(2, 500, 50, about(ANCHORS, "Anchors per cell", "The nearest vote on its type.")),
-  sdWeight: z.number().positive().default(1).meta(about(ANCHORS, "Width of the vote", "Larger favours the nearest anchors less.")),
+  sdWeight: z
+    .number()
+    .positive()
+    .default(1)
+    .meta(about(ANCHORS, "Width of the vote", "Larger favours the nearest anchors less.")),
   minScore: amount(1, 0.5, about(ANCHORS, "Least score", "Cells below it are unassigned.")),
-  guideCompat: z.boolean().default(false).meta(about(ANCHORS, "Score as 10x's guide does", "With a sketch, the score is then the neighbours' agreement, and not the transfer's confidence.")),
-  geneCutoff: amount(1, 0.000125, about(DECOMPOSITION, "Least share of a gene", "In some type, for estimating the platform's effect.")),
+  guideCompat: z
+    .boolean()
+    .default(false)
+    .meta(
+      about(
+        ANCHORS,
+        "Score as 10x's guide does",
+        "With a sketch, the score is then the neighbours' agreement, and not the transfer's confidence.",
+      ),
+    ),
+  geneCutoff: amount(
+    1,
+    0.000125,
+    about(DECOMPOSITION, "Least share of a gene", "In some type, for estimating the platform's effect."),
+  ),
   fcCutoff: amount(20, 0.5, about(DECOMPOSITION, "Least ln fold change", "Of that type over the others.")),
-  geneCutoffReg: amount(1, 0.0002, about(DECOMPOSITION, "Least share, for fitting", "The same for the genes that cells are fitted on.")),
+  geneCutoffReg: amount(
+    1,
+    0.0002,
+    about(DECOMPOSITION, "Least share, for fitting", "The same for the genes that cells are fitted on."),
+  ),
   fcCutoffReg: amount(20, 0.75, about(DECOMPOSITION, "Least ln fold change, for fitting", "Likewise.")),
-  umiMinSigma: whole(0, 1e6, 100, about(DECOMPOSITION, "Deep cells have over", "The noise is estimated on up to 1,000 of them.")),
-  confidenceThreshold: amount(1000, 5, about(DECOMPOSITION, "Confidence", "A type is confirmed if every pair within this of the best log-likelihood has it.")),
-  doubletThreshold: amount(1000, 20, about(DECOMPOSITION, "Doublet threshold", "A cell is mixed if two types gain this much log-likelihood over one.")),
+  umiMinSigma: whole(
+    0,
+    1e6,
+    100,
+    about(DECOMPOSITION, "Deep cells have over", "The noise is estimated on up to 1,000 of them."),
+  ),
+  confidenceThreshold: amount(
+    1000,
+    5,
+    about(
+      DECOMPOSITION,
+      "Confidence",
+      "A type is confirmed if every pair within this of the best log-likelihood has it.",
+    ),
+  ),
+  doubletThreshold: amount(
+    1000,
+    20,
+    about(DECOMPOSITION, "Doublet threshold", "A cell is mixed if two types gain this much log-likelihood over one."),
+  ),
 });
 
 export type Parameters = z.output<typeof parameters>;

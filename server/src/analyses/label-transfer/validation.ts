@@ -12,7 +12,10 @@ const [HELD_OUT, MOST_PER_TYPE] = [0.2, 200];
 export async function crossValidate(method: Method, transfer: Transfer): Promise<number[]> {
   const [{ reference }, random] = [transfer, new Random(transfer.seed, 42)];
   const { typeOf, types } = reference;
-  const [room, isHeld] = [groupSizes(typeOf, types.length).map((size) => Math.min(MOST_PER_TYPE, Math.floor(HELD_OUT * size))), new Uint8Array(typeOf.length)];
+  const [room, isHeld] = [
+    groupSizes(typeOf, types.length).map((size) => Math.min(MOST_PER_TYPE, Math.floor(HELD_OUT * size))),
+    new Uint8Array(typeOf.length),
+  ];
   for (const row of random.permutation(typeOf.length)) isHeld[row] = Number(room[typeOf[row]]-- > 0);
   const [held, rest] = [1, 0].map((wanted) => indicesWhere(typeOf.length, (row) => isHeld[row] === wanted));
   if (!reference.isCounts || held.length < 10) return types.map(() => NaN);
@@ -28,8 +31,20 @@ export async function crossValidate(method: Method, transfer: Transfer): Promise
     }
     query.starts[row + 1] = written;
   });
-  const training = { ...reference, linear: copyRows(reference.linear, rest), logged: copyRows(reference.logged, rest), typeOf: takeVector(typeOf, rest) };
-  const labelling = await method({ ...transfer, query: canonicalize(query), reference: training, warnings: [], sketch: undefined, clusterOf: undefined }).catch((error: unknown) => {
+  const training = {
+    ...reference,
+    linear: copyRows(reference.linear, rest),
+    logged: copyRows(reference.logged, rest),
+    typeOf: takeVector(typeOf, rest),
+  };
+  const labelling = await method({
+    ...transfer,
+    query: canonicalize(query),
+    reference: training,
+    warnings: [],
+    sketch: undefined,
+    clusterOf: undefined,
+  }).catch((error: unknown) => {
     if (!(error instanceof UserError)) throw error;
   });
   return types.map((_, type) => {
@@ -48,7 +63,14 @@ export function crossTable(a: Int32Array, b: Int32Array, rows: number, columns: 
 export function agreementOf(a: Int32Array, b: Int32Array, typeCount: number): { agreement: number; ari: number } {
   const counts = crossTable(a, b, typeCount, typeCount);
   const pairs = (sizes: number[]): number => sum(sizes.map((size) => (size * (size - 1)) / 2));
-  const [total, inA, inB] = [sum(counts.flat()), pairs(counts.map(sum)), pairs(counts.map((_, c) => sum(counts.map((row) => row[c]))))];
+  const [total, inA, inB] = [
+    sum(counts.flat()),
+    pairs(counts.map(sum)),
+    pairs(counts.map((_, c) => sum(counts.map((row) => row[c])))),
+  ];
   const expected = (inA * inB) / pairs([total]);
-  return { agreement: sum(counts.map((row, type) => row[type])) / total, ari: (pairs(counts.flat()) - expected) / ((inA + inB) / 2 - expected) };
+  return {
+    agreement: sum(counts.map((row, type) => row[type])) / total,
+    ari: (pairs(counts.flat()) - expected) / ((inA + inB) / 2 - expected),
+  };
 }

@@ -34,30 +34,36 @@ export interface Calls {
 }
 
 /** The scale of the noise that suits the rows best. */
-export const sigmaTask = defineTask("sigma", ({ query, profiles, placeOf, totals, rows }: Model & { rows: Int32Array }) => {
-  const tables = SIGMAS.map((sigma) => new NoisyPoisson(sigma));
-  const all = [...Array(profiles.count).keys()];
-  let place = SIGMAS.indexOf(1);
-  const [mixture, fitted] = [new Mixture(profiles, query, tables[place]), [] as Float64Array[]];
-  for (let round = 0, before = -1; round < 8 && place !== before; round++) {
-    before = place;
-    const near = [-8, -4, -2, 0, 2, 4, 8].map((step) => place + 2 * step).filter((other) => other in SIGMAS);
-    const factors = [0.8, 0.9, 1, 1.1, 1.2];
-    const losses = new Float64Array(near.length * factors.length);
-    rows.forEach((row, r) => {
-      mixture.load(row, placeOf, totals[row]);
-      mixture.noise = tables[place];
-      fitted[r] = mixture.fit(all, fitted[r]).weights;
-      const chosen = all.filter((k) => fitted[r][k] > 1e-3);
-      losses.forEach((_, i) => {
-        mixture.noise = tables[near[Math.floor(i / factors.length)]];
-        losses[i] += mixture.loss(chosen, Float64Array.from(chosen, (k) => factors[i % factors.length] * fitted[r][k]));
+export const sigmaTask = defineTask(
+  "sigma",
+  ({ query, profiles, placeOf, totals, rows }: Model & { rows: Int32Array }) => {
+    const tables = SIGMAS.map((sigma) => new NoisyPoisson(sigma));
+    const all = [...Array(profiles.count).keys()];
+    let place = SIGMAS.indexOf(1);
+    const [mixture, fitted] = [new Mixture(profiles, query, tables[place]), [] as Float64Array[]];
+    for (let round = 0, before = -1; round < 8 && place !== before; round++) {
+      before = place;
+      const near = [-8, -4, -2, 0, 2, 4, 8].map((step) => place + 2 * step).filter((other) => other in SIGMAS);
+      const factors = [0.8, 0.9, 1, 1.1, 1.2];
+      const losses = new Float64Array(near.length * factors.length);
+      rows.forEach((row, r) => {
+        mixture.load(row, placeOf, totals[row]);
+        mixture.noise = tables[place];
+        fitted[r] = mixture.fit(all, fitted[r]).weights;
+        const chosen = all.filter((k) => fitted[r][k] > 1e-3);
+        losses.forEach((_, i) => {
+          mixture.noise = tables[near[Math.floor(i / factors.length)]];
+          losses[i] += mixture.loss(
+            chosen,
+            Float64Array.from(chosen, (k) => factors[i % factors.length] * fitted[r][k]),
+          );
+        });
       });
-    });
-    place = near[Math.floor(losses.indexOf(Math.min(...losses)) / factors.length)];
-  }
-  return SIGMAS[place];
-});
+      place = near[Math.floor(losses.indexOf(Math.min(...losses)) / factors.length)];
+    }
+    return SIGMAS[place];
+  },
+);
 
 interface Calling extends Model {
   sigma: number;
@@ -67,28 +73,70 @@ interface Calling extends Model {
   calls: Calls;
 }
 
-export const doubletsTask = defineTask("doublets", ({ query, profiles, placeOf, totals, sigma, classOf, confidence, doubletThreshold, calls, from, to }: Calling & Range) => {
-  const [mixture, all] = [new Mixture(profiles, query, new NoisyPoisson(sigma)), [...Array(profiles.count).keys()]];
-  for (let row = from; row < to; row++) {
-    mixture.load(row, placeOf, totals[row]);
-    const { weights, converged } = mixture.fit(all);
-    calls.weights.set(weights.map((weight) => weight / sum(weights)), row * all.length);
-    const candidates = descendingOrder(weights).filter((k, rank) => rank < 2 || (rank < MAX_CANDIDATES && weights[k] > LEAST_CANDIDATE));
-    const alone = new Map(candidates.map((k) => [k, mixture.fit([k], Float64Array.of(sum(weights))).loss]));
-    const pairs = candidates.flatMap((a, i) => candidates.slice(i + 1).map((b): Fit & { members: number[] } => ({ members: [a, b], ...mixture.fit([a, b], Float64Array.of(weights[a] + 0.01, weights[b] + 0.01).map((weight) => (weight * sum(weights)) / (weights[a] + weights[b] + 0.02))) })));
-    const best = pairs.reduce((a, b) => (b.loss < a.loss ? b : a));
-    const near = pairs.filter(({ loss }) => loss < best.loss + confidence);
-    const [first, second] = best.members
-      .map((k, m) => {
-        const isSure = near.every(({ members }) => members.includes(k));
-        const mates = near.map(({ members }) => members.filter((other) => classOf[other] === classOf[k]));
-        const byClass = !isSure && mates.every(({ length }) => length > 0);
-        const loss = Math.min(...(byClass ? mates.flat() : [k]).map((other) => alone.get(other) ?? Infinity));
-        return { k, weight: best.weights[m] / sum(best.weights), isConfirmed: isSure || byClass, byClass, loss };
-      })
-      .sort((a, b) => Number(b.isConfirmed) - Number(a.isConfirmed) || a.loss - b.loss);
-    calls.call[row] = !first.isConfirmed ? REJECT : first.loss - best.loss < doubletThreshold ? SINGLET : second.isConfirmed ? CERTAIN : UNCERTAIN;
-    [calls.first[row], calls.second[row], calls.firstWeight[row], calls.pairLoss[row], calls.singleLoss[row]] = [first.k, second.k, first.weight, best.loss, first.loss];
-    calls.flags[row] = Number(first.byClass) + 2 * Number(second.byClass) + 4 * Number(converged && best.converged);
-  }
-});
+export const doubletsTask = defineTask(
+  "doublets",
+  ({
+    query,
+    profiles,
+    placeOf,
+    totals,
+    sigma,
+    classOf,
+    confidence,
+    doubletThreshold,
+    calls,
+    from,
+    to,
+  }: Calling & Range) => {
+    const [mixture, all] = [new Mixture(profiles, query, new NoisyPoisson(sigma)), [...Array(profiles.count).keys()]];
+    for (let row = from; row < to; row++) {
+      mixture.load(row, placeOf, totals[row]);
+      const { weights, converged } = mixture.fit(all);
+      calls.weights.set(
+        weights.map((weight) => weight / sum(weights)),
+        row * all.length,
+      );
+      const candidates = descendingOrder(weights).filter(
+        (k, rank) => rank < 2 || (rank < MAX_CANDIDATES && weights[k] > LEAST_CANDIDATE),
+      );
+      const alone = new Map(candidates.map((k) => [k, mixture.fit([k], Float64Array.of(sum(weights))).loss]));
+      const pairs = candidates.flatMap((a, i) =>
+        candidates.slice(i + 1).map((b): Fit & { members: number[] } => ({
+          members: [a, b],
+          ...mixture.fit(
+            [a, b],
+            Float64Array.of(weights[a] + 0.01, weights[b] + 0.01).map(
+              (weight) => (weight * sum(weights)) / (weights[a] + weights[b] + 0.02),
+            ),
+          ),
+        })),
+      );
+      const best = pairs.reduce((a, b) => (b.loss < a.loss ? b : a));
+      const near = pairs.filter(({ loss }) => loss < best.loss + confidence);
+      const [first, second] = best.members
+        .map((k, m) => {
+          const isSure = near.every(({ members }) => members.includes(k));
+          const mates = near.map(({ members }) => members.filter((other) => classOf[other] === classOf[k]));
+          const byClass = !isSure && mates.every(({ length }) => length > 0);
+          const loss = Math.min(...(byClass ? mates.flat() : [k]).map((other) => alone.get(other) ?? Infinity));
+          return { k, weight: best.weights[m] / sum(best.weights), isConfirmed: isSure || byClass, byClass, loss };
+        })
+        .sort((a, b) => Number(b.isConfirmed) - Number(a.isConfirmed) || a.loss - b.loss);
+      calls.call[row] = !first.isConfirmed
+        ? REJECT
+        : first.loss - best.loss < doubletThreshold
+          ? SINGLET
+          : second.isConfirmed
+            ? CERTAIN
+            : UNCERTAIN;
+      [calls.first[row], calls.second[row], calls.firstWeight[row], calls.pairLoss[row], calls.singleLoss[row]] = [
+        first.k,
+        second.k,
+        first.weight,
+        best.loss,
+        first.loss,
+      ];
+      calls.flags[row] = Number(first.byClass) + 2 * Number(second.byClass) + 4 * Number(converged && best.converged);
+    }
+  },
+);

@@ -53,17 +53,28 @@ export class Mixture {
   ) {
     const { count, means } = profiles;
     this.columnCount = means.length / count;
-    this.peaks = new Float64Array(this.columnCount).map((_, c) => Math.max(...means.subarray(c * count, (c + 1) * count)));
+    this.peaks = new Float64Array(this.columnCount).map((_, c) =>
+      Math.max(...means.subarray(c * count, (c + 1) * count)),
+    );
     this.tails = new Float64Array(means.length + count);
     for (let i = means.length - 1; i >= 0; i--) this.tails[i] = this.tails[i + count] + means[i];
-    [this.columns, this.counts, this.faint] = [new Int32Array(this.columnCount), new Int32Array(this.columnCount), new Float64Array(count)];
+    [this.columns, this.counts, this.faint] = [
+      new Int32Array(this.columnCount),
+      new Int32Array(this.columnCount),
+      new Float64Array(count),
+    ];
   }
 
   /** `placeOf` gives each of the query's columns its place among the profiles', or −1. `total` is the row's size. */
   load(row: number, placeOf: Int32Array, total: number): void {
     const [{ starts, columns, values }, { count, means }] = [this.query, this.profiles];
     let bright = 0;
-    for (; bright < this.columnCount && (this.columnCount <= EXACT_COLUMNS || total * this.peaks[bright] > FAINT); bright++) [this.columns[bright], this.counts[bright]] = [bright, 0];
+    for (
+      ;
+      bright < this.columnCount && (this.columnCount <= EXACT_COLUMNS || total * this.peaks[bright] > FAINT);
+      bright++
+    )
+      [this.columns[bright], this.counts[bright]] = [bright, 0];
     this.faint.set(this.tails.subarray(bright * count, (bright + 1) * count));
     [this.used, this.total] = [bright, total];
     for (let p = starts[row]; p < starts[row + 1]; p++) {
@@ -99,9 +110,12 @@ export class Mixture {
       for (let a = 0; a < size; a++) gradient[a] += slope * means[at + chosen[a]];
       const curvature = total * total * noise.curvature;
       if (curvature <= 0) continue;
-      for (let a = 0; a < size; a++) for (let b = 0, scaled = curvature * means[at + chosen[a]]; b <= a; b++) hessian[a * size + b] += scaled * means[at + chosen[b]];
+      for (let a = 0; a < size; a++)
+        for (let b = 0, scaled = curvature * means[at + chosen[a]]; b <= a; b++)
+          hessian[a * size + b] += scaled * means[at + chosen[b]];
     }
-    if (hessian) for (let a = 0; a < size; a++) for (let b = 0; b < a; b++) hessian[b * size + a] = hessian[a * size + b];
+    if (hessian)
+      for (let a = 0; a < size; a++) for (let b = 0; b < a; b++) hessian[b * size + a] = hessian[a * size + b];
     return loss;
   }
 
@@ -112,9 +126,12 @@ export class Mixture {
     let loss = this.loss(chosen, weights, gradient, hessian);
     for (let step = 0; step < MAX_STEPS; step++) {
       // A weight near 0 makes the loss steep, so none falls by more than nine tenths at once.
-      let next: Float64Array = boundedNewtonStep(weights, gradient, hessian).map((weight, a) => Math.min(4 * weights[a] + 1, Math.max(weight, 0.1 * weights[a])));
+      let next: Float64Array = boundedNewtonStep(weights, gradient, hessian).map((weight, a) =>
+        Math.min(4 * weights[a] + 1, Math.max(weight, 0.1 * weights[a])),
+      );
       for (;;) {
-        if (next.reduce((change, weight, a) => change + Math.abs(weight - weights[a]), 0) <= TOLERANCE) return { weights, loss, converged: true };
+        if (next.reduce((change, weight, a) => change + Math.abs(weight - weights[a]), 0) <= TOLERANCE)
+          return { weights, loss, converged: true };
         const tried = this.loss(chosen, next, gradient, hessian);
         if (tried <= loss) {
           [weights, loss] = [next, tried];

@@ -17,7 +17,10 @@ export class NoisyPoisson {
   constructor(sigma: number) {
     this.noise = Float64Array.from({ length: 2 * REACH + 1 }, (_, i) => {
       const u = Math.abs(((i - REACH) * STEP) / FINE / sigma);
-      return ((0.996801 * STEP) / FINE / sigma) * (u < 3 ? Math.exp((-u * u) / 2) / Math.sqrt(2 * Math.PI) : 0.00196971 / (u - 7 / 3) ** 2);
+      return (
+        ((0.996801 * STEP) / FINE / sigma) *
+        (u < 3 ? Math.exp((-u * u) / 2) / Math.sqrt(2 * Math.PI) : 0.00196971 / (u - 7 / 3) ** 2)
+      );
     });
   }
 
@@ -25,11 +28,19 @@ export class NoisyPoisson {
   private row(count: number): Float64Array {
     let logFactorial = 0;
     for (let i = 2; i <= count; i++) logFactorial += Math.log(i);
-    const chances = Float64Array.from({ length: FINE * KNOTS + 2 * REACH }, (_, i, t = LEAST + ((i - REACH - FINE) * STEP) / FINE) => Math.exp(count * t - Math.exp(t) - logFactorial));
-    const [{ noise }, first, last] = [this, chances.findIndex((chance) => chance > 1e-15), chances.findLastIndex((chance) => chance > 1e-15)];
+    const chances = Float64Array.from(
+      { length: FINE * KNOTS + 2 * REACH },
+      (_, i, t = LEAST + ((i - REACH - FINE) * STEP) / FINE) => Math.exp(count * t - Math.exp(t) - logFactorial),
+    );
+    const [{ noise }, first, last] = [
+      this,
+      chances.findIndex((chance) => chance > 1e-15),
+      chances.findLastIndex((chance) => chance > 1e-15),
+    ];
     const losses = Float64Array.from({ length: KNOTS }, (_, knot) => {
       let total = 0;
-      for (let at = FINE * knot, i = Math.max(first, at), end = Math.min(last + 1, at + noise.length); i < end; i++) total += noise[i - at] * chances[i];
+      for (let at = FINE * knot, i = Math.max(first, at), end = Math.min(last + 1, at + noise.length); i < end; i++)
+        total += noise[i - at] * chances[i];
       return -Math.log(Math.max(total, 1e-30));
     });
     const cubics = new Float64Array(4 * KNOTS);

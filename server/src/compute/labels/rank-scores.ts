@@ -38,8 +38,12 @@ class Round {
     const { query, markers, labelStarts, profiles, ascending } = input;
     const { columnCount } = query;
     const placeOf = (this.placeOf = new Int32Array(columnCount).fill(-1));
-    for (const a of labels) for (const b of labels) for (const column of markers[a * (labelStarts.length - 1) + b]) if (placeOf[column] < 0) placeOf[column] = this.size++;
-    for (const label of labels) this.starts.push(this.starts[this.starts.length - 1] + labelStarts[label + 1] - labelStarts[label]);
+    for (const a of labels)
+      for (const b of labels)
+        for (const column of markers[a * (labelStarts.length - 1) + b])
+          if (placeOf[column] < 0) placeOf[column] = this.size++;
+    for (const label of labels)
+      this.starts.push(this.starts[this.starts.length - 1] + labelStarts[label + 1] - labelStarts[label]);
     const [{ size }, count] = [this, this.starts[labels.length]];
     [this.ranks, this.sums] = [new Float32Array(size * count), new Float64Array(count)];
     const [ranks, order, centred] = [this.ranks, new Int32Array(size), new Float64Array(size)];
@@ -53,7 +57,8 @@ class Round {
           for (let i = from; i < to; i++) centred[i] = (from + to - size) / 2;
           squares += (to - from) * centred[from] ** 2;
         }
-        for (let i = 0, scale = 1 / (Math.sqrt(squares) || 1); i < size; i++) ranks[placeOf[order[i]] * count + own] = centred[i] * scale;
+        for (let i = 0, scale = 1 / (Math.sqrt(squares) || 1); i < size; i++)
+          ranks[placeOf[order[i]] * count + own] = centred[i] * scale;
       }
     });
   }
@@ -78,12 +83,18 @@ class Round {
         const b = placeOf[columns[entries[i + 1]]] * count;
         const c = placeOf[columns[entries[i + 2]]] * count;
         const d = placeOf[columns[entries[i + 3]]] * count;
-        for (let p = 0; p < count; p++) sums[p] += aboveZero * (ranks[a + p] + ranks[b + p] + ranks[c + p] + ranks[d + p]);
+        for (let p = 0; p < count; p++)
+          sums[p] += aboveZero * (ranks[a + p] + ranks[b + p] + ranks[c + p] + ranks[d + p]);
       }
-      for (; i < to; i++) for (let p = 0, at = placeOf[columns[entries[i]]] * count; p < count; p++) sums[p] += aboveZero * ranks[at + p];
+      for (; i < to; i++)
+        for (let p = 0, at = placeOf[columns[entries[i]]] * count; p < count; p++) sums[p] += aboveZero * ranks[at + p];
     }
     if (squares === 0) return undefined;
-    return this.labels.map((_, l) => quantileOfSorted(sums.subarray(this.starts[l], this.starts[l + 1]).sort(), this.input.quantile) / Math.sqrt(squares));
+    return this.labels.map(
+      (_, l) =>
+        quantileOfSorted(sums.subarray(this.starts[l], this.starts[l + 1]).sort(), this.input.quantile) /
+        Math.sqrt(squares),
+    );
   }
 }
 
@@ -92,7 +103,10 @@ export const rankScoresTask = defineTask("rankScores", ({ from, to, ...input }: 
   const labelCount = input.labelStarts.length - 1;
   // Rows that are down to the same labels share a round. Larger sets go first, since they feed the smaller ones.
   const waiting = Array.from({ length: labelCount + 1 }, () => new Map<string, number[]>());
-  waiting[labelCount].set([...Array(labelCount).keys()].join(), Array.from({ length: to - from }, (_, i) => from + i));
+  waiting[labelCount].set(
+    [...Array(labelCount).keys()].join(),
+    Array.from({ length: to - from }, (_, i) => from + i),
+  );
   first.fill(-1, from, to);
   for (const sets of waiting.toReversed())
     for (const [key, rows] of sets) {
@@ -105,7 +119,8 @@ export const rankScoresTask = defineTask("rankScores", ({ from, to, ...input }: 
         const [best, next] = [...own.keys()].sort((a, b) => own[b] - own[a] || a - b);
         [first[row], second[row], lead[row]] = [labels[best], labels[next], own[best] - own[next]];
         const close = labels.filter((_, l) => own[l] >= own[best] - threshold);
-        if (close.length > 1 && close.length < labels.length && !waiting[close.length].get(close.join())?.push(row)) waiting[close.length].set(close.join(), [row]);
+        if (close.length > 1 && close.length < labels.length && !waiting[close.length].get(close.join())?.push(row))
+          waiting[close.length].set(close.join(), [row]);
       }
     }
 });

@@ -63,7 +63,12 @@ export class Arena extends KernelMemory {
   }
 
   /** Without `listOf`, which has an entry for each of `members`, they all form one list. */
-  pack(source: Rows, members: Int32Array = sequence(source.count), listOf: Int32Array = new Int32Array(members.length), listCount = 1): Packed {
+  pack(
+    source: Rows,
+    members: Int32Array = sequence(source.count),
+    listOf: Int32Array = new Int32Array(members.length),
+    listCount = 1,
+  ): Packed {
     const { width } = this;
     const lists = groupItems(listOf, listCount);
     const starts = int32s(listCount + 1);
@@ -72,7 +77,10 @@ export class Arena extends KernelMemory {
     const size = starts[listCount];
     const rowAt = int32s(size).fill(-1);
     for (let l = 0; l < listCount; l++)
-      rowAt.set(lists.members.subarray(lists.starts[l], lists.starts[l + 1]).map((member) => members[member]), starts[l]);
+      rowAt.set(
+        lists.members.subarray(lists.starts[l], lists.starts[l + 1]).map((member) => members[member]),
+        starts[l],
+      );
 
     const packed = { points: this.allocate(2 * size * width), norms: this.allocate(4 * size), starts, rowAt };
     const rows = this.view(source);

@@ -12,14 +12,26 @@ const LISTS_PER_ROOT = 1.25;
 const RECALL = { usual: 0.965, least: 0.92, cheapPoints: 8000 };
 
 /** Lloyd's k-means on a sample. */
-async function trainCentres(arena: Arena, source: Rows, members: Int32Array, count: number, random: Random, workers: Workers): Promise<Rows> {
+async function trainCentres(
+  arena: Arena,
+  source: Rows,
+  members: Int32Array,
+  count: number,
+  random: Random,
+  workers: Workers,
+): Promise<Rows> {
   const { width } = arena;
-  const queries = random.permutation(members.length).slice(0, count * TRAINING_POINTS_PER_LIST).map((member) => members[member]);
+  const queries = random
+    .permutation(members.length)
+    .slice(0, count * TRAINING_POINTS_PER_LIST)
+    .map((member) => members[member]);
   const centres = arena.allocateRows(count);
   const [rows, means] = [arena.view(source), arena.view(centres)];
   for (let c = 0; c < count; c++) means.set(rows.subarray(queries[c] * width, (queries[c] + 1) * width), c * width);
   for (let round = 0; round < TRAINING_ROUNDS; round++) {
-    const nearest = await arena.borrow(() => search(arena, { source, queries, among: arena.pack(centres), count: 1 }, workers));
+    const nearest = await arena.borrow(() =>
+      search(arena, { source, queries, among: arena.pack(centres), count: 1 }, workers),
+    );
     const [sums, sizes] = [new Float64Array(count * width), new Int32Array(count)];
     nearest.forEach((centre, q) => {
       sizes[centre]++;
@@ -45,7 +57,14 @@ export class Lists {
   ) {}
 
   static async of(arena: Arena, source: Rows, members: Int32Array, random: Random, workers: Workers): Promise<Lists> {
-    const centres = await trainCentres(arena, source, members, Math.round(LISTS_PER_ROOT * Math.sqrt(members.length)), random, workers);
+    const centres = await trainCentres(
+      arena,
+      source,
+      members,
+      Math.round(LISTS_PER_ROOT * Math.sqrt(members.length)),
+      random,
+      workers,
+    );
     const nearest = await search(arena, { source, queries: members, among: arena.pack(centres), count: 1 }, workers);
     const listOf = new Int32Array(source.count).fill(-1);
     members.forEach((row, member) => (listOf[row] = nearest[member]));
@@ -55,7 +74,9 @@ export class Lists {
   /** The places in `queries`, with similar ones together. */
   async sorted(queries: Int32Array): Promise<Int32Array> {
     const { arena, source, centres, listOf } = this;
-    const own = queries.every((row) => listOf[row] >= 0) ? queries.map((row) => listOf[row]) : await search(arena, { source, queries, among: arena.pack(centres), count: 1 }, this.workers);
+    const own = queries.every((row) => listOf[row] >= 0)
+      ? queries.map((row) => listOf[row])
+      : await search(arena, { source, queries, among: arena.pack(centres), count: 1 }, this.workers);
     return groupItems(own, centres.count).members;
   }
 
@@ -64,8 +85,16 @@ export class Lists {
     const { arena, source, listOf, packed } = this;
     const [centres, listCount] = [arena.pack(this.centres), this.centres.count];
     const nearest = await search(arena, { source, queries: sample, among: centres, count: listCount }, this.workers);
-    const ranks = truth.indices.map((neighbour, i, _, first = Math.floor(i / truth.k) * listCount) => nearest.indexOf(listOf[neighbour], first) - first + 1).sort();
+    const ranks = truth.indices
+      .map(
+        (neighbour, i, _, first = Math.floor(i / truth.k) * listCount) =>
+          nearest.indexOf(listOf[neighbour], first) - first + 1,
+      )
+      .sort();
     const [usual, least] = [RECALL.usual, RECALL.least].map((recall) => ranks[Math.floor(recall * (ranks.length - 1))]);
-    return { centres, count: Math.max(least, Math.min(usual, Math.floor((RECALL.cheapPoints * listCount) / packed.rowAt.length))) };
+    return {
+      centres,
+      count: Math.max(least, Math.min(usual, Math.floor((RECALL.cheapPoints * listCount) / packed.rowAt.length))),
+    };
   }
 }

@@ -80,27 +80,52 @@ export interface Lookup {
 }
 
 /** Row i is for query i. `recall` is the share of true neighbours found, measured on a sample that played no part in the tuning. */
-export async function nearestAmong(points: Points, { queries, members, withSelf }: Lookup, k: number, seed: number, workers: Workers, report?: Report): Promise<Neighbours & { recall: number }> {
+export async function nearestAmong(
+  points: Points,
+  { queries, members, withSelf }: Lookup,
+  k: number,
+  seed: number,
+  workers: Workers,
+  report?: Report,
+): Promise<Neighbours & { recall: number }> {
   const arena = new Arena(points.dimensions);
   const source = arena.quantize(points);
   const count = Math.min(members.length, k + 1 + SPARE);
-  const allocate = (rows: number): Neighbours => ({ count: rows, k, indices: int32s(rows * k), distances: float32s(rows * k) });
+  const allocate = (rows: number): Neighbours => ({
+    count: rows,
+    k,
+    indices: int32s(rows * k),
+    distances: float32s(rows * k),
+  });
   const pointsAt = (rows: Int32Array): Int32Array => rows.map((row) => queries[row]);
   /** Searches for the queries `asked`, whose neighbours go into `rows` of the result. */
-  const fill = async (result: Neighbours, rows: Int32Array, asked: Int32Array, among: Packed, probe?: Search["probe"]): Promise<Neighbours> => {
+  const fill = async (
+    result: Neighbours,
+    rows: Int32Array,
+    asked: Int32Array,
+    among: Packed,
+    probe?: Search["probe"],
+  ): Promise<Neighbours> => {
     const own = sharedInt32s(pointsAt(asked));
     const candidates = await search(arena, { source, queries: own, among, count, probe }, workers, probe && report);
-    await workers.overRanges(rerankTask, { points, queries: own, candidates, rows: sharedInt32s(rows), result, withSelf }, own.length, 32_768);
+    await workers.overRanges(
+      rerankTask,
+      { points, queries: own, candidates, rows: sharedInt32s(rows), result, withSelf },
+      own.length,
+      32_768,
+    );
     return result;
   };
   const [all, result] = [sequence(queries.length), allocate(queries.length)];
-  if (members.length < EXACT_BELOW || queries.length < 4 * SAMPLE_SIZE) return { ...(await fill(result, all, all, arena.pack(source, members))), recall: 1 };
+  if (members.length < EXACT_BELOW || queries.length < 4 * SAMPLE_SIZE)
+    return { ...(await fill(result, all, all, arena.pack(source, members))), recall: 1 };
 
   const random = new Random(seed, 1);
   const lists = await Lists.of(arena, source, members, random, workers);
   const shuffled = random.permutation(queries.length);
   const [tuning, checking] = [0, 1].map((i) => shuffled.slice(i * SAMPLE_SIZE, (i + 1) * SAMPLE_SIZE));
-  const truthFor = (sample: Int32Array): Promise<Neighbours> => fill(allocate(SAMPLE_SIZE), sequence(SAMPLE_SIZE), sample, lists.packed);
+  const truthFor = (sample: Int32Array): Promise<Neighbours> =>
+    fill(allocate(SAMPLE_SIZE), sequence(SAMPLE_SIZE), sample, lists.packed);
   const probe = await lists.probeFor(pointsAt(tuning), await truthFor(tuning));
   const inOrder = await lists.sorted(queries);
   await fill(result, inOrder, inOrder, lists.packed, probe);
@@ -115,7 +140,13 @@ export async function nearestAmong(points: Points, { queries, members, withSelf 
   return { ...result, recall: hits / (SAMPLE_SIZE * k) };
 }
 
-export function nearestNeighbours(points: Points, k: number, seed: number, workers: Workers, report?: Report): Promise<Neighbours & { recall: number }> {
+export function nearestNeighbours(
+  points: Points,
+  k: number,
+  seed: number,
+  workers: Workers,
+  report?: Report,
+): Promise<Neighbours & { recall: number }> {
   const everyone = sequence(points.count);
   return nearestAmong(points, { queries: everyone, members: everyone, withSelf: false }, k, seed, workers, report);
 }

@@ -54,7 +54,7 @@ export async function writeHdf5(path: string, write: (writer: TreeWriter) => Pro
             if (values.length === 0) return;
             const range: [number, number] = [rows, (rows += values.length / (width ?? 1))];
             dataset.resize([rows, ...rest]);
-            dataset.write_slice([range], alone(storedAs(type, values)) as Float64Array);
+            dataset.write_slice([range], alone(storedAs(type, values)));
           },
           end: (rowCount) => void dataset.resize([rowCount, ...rest]),
         };

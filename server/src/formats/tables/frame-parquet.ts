@@ -158,7 +158,7 @@ function fill(chunk: duck.DuckDBDataChunk, c: number, source: Series | Blobs, fr
   }
   const part = source.values.slice(from, from + count);
   if (Array.isArray(part)) part.forEach((text, i) => bindings.vector_assign_string_element(vector, i, text));
-  else bindings.copy_data_to_vector(vector, 0, part.buffer as ArrayBuffer, 0, part.byteLength);
+  else bindings.copy_data_to_vector(vector, 0, part.buffer, 0, part.byteLength);
   if (!source.missing) return;
   const validity = new Uint8Array(CHUNK_ROWS / 8);
   for (let i = 0; i < count; i++) validity[i >> 3] |= (1 - source.missing[from + i]) << (i & 7);

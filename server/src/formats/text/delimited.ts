@@ -64,9 +64,22 @@ export function findHeader(path: string, rule: HeaderRule): Promise<Header> {
       if (start.length > MAX_ROW_CHARACTERS || start.split("\n", MAX_TITLE_LINES + 1).length > MAX_TITLE_LINES) break;
     }
     const lines = start.split("\n", MAX_TITLE_LINES);
-    const rest = (start.split("\n", MAX_TITLE_LINES + 1).length > MAX_TITLE_LINES || start.length > MAX_ROW_CHARACTERS ? lines.slice(0, -1) : lines).filter((line) => /[^\s,;|"]/.test(line)).slice(-3);
-    const widths = new Map(DELIMITERS.map((delimiter) => [delimiter, rule.isLikeTheRest ? Math.min(...rest.map((line) => splitLine(line, delimiter).length)) : 0]));
-    const widest = DELIMITERS.slice(0, -1).reduce((best, delimiter) => ((widths.get(delimiter) ?? 0) >= Math.max(2, (widths.get(best) ?? 0) - (best === "," ? 1 : 0)) ? delimiter : best));
+    const rest = (
+      start.split("\n", MAX_TITLE_LINES + 1).length > MAX_TITLE_LINES || start.length > MAX_ROW_CHARACTERS
+        ? lines.slice(0, -1)
+        : lines
+    )
+      .filter((line) => /[^\s,;|"]/.test(line))
+      .slice(-3);
+    const widths = new Map(
+      DELIMITERS.map((delimiter) => [
+        delimiter,
+        rule.isLikeTheRest ? Math.min(...rest.map((line) => splitLine(line, delimiter).length)) : 0,
+      ]),
+    );
+    const widest = DELIMITERS.slice(0, -1).reduce((best, delimiter) =>
+      (widths.get(delimiter) ?? 0) >= Math.max(2, (widths.get(best) ?? 0) - (best === "," ? 1 : 0)) ? delimiter : best,
+    );
     for (const [skipped, line] of lines.entries()) {
       for (const delimiter of rule.isLikeTheRest ? [(widths.get(widest) ?? 0) > 1 ? widest : " "] : DELIMITERS) {
         const names = splitLine(line, delimiter);

@@ -49,8 +49,15 @@ export async function readPanel(path: string): Promise<Panel> {
     if (name === undefined || textOf(dig(target, "type", "descriptor"))?.toLowerCase() !== "gene") return [];
     return [{ id: textOf(dig(target, "type", "data", "id")) ?? name, name, type: "gene" as const }];
   });
-  const origins = targets.map((target: unknown) => [textOf(dig(target, "type", "data", "name")), textOf(dig(target, "source", "identity", "name"))]);
-  return { name: textOf(dig(payload, "panel", "identity", "name")), genes, origins: new Map(origins.flatMap(([gene, panel]) => (gene && panel ? [[gene, panel]] : []))) };
+  const origins = targets.map((target: unknown) => [
+    textOf(dig(target, "type", "data", "name")),
+    textOf(dig(target, "source", "identity", "name")),
+  ]);
+  return {
+    name: textOf(dig(payload, "panel", "identity", "name")),
+    genes,
+    origins: new Map(origins.flatMap(([gene, panel]) => (gene && panel ? [[gene, panel]] : []))),
+  };
 }
 
 const METRICS_HEADER: HeaderRule = {

@@ -141,7 +141,7 @@ export class ZarrStore implements Tree {
           data: type === "text" ? [] : storedAs(type in NUMBER_TYPES ? (type as NumberType) : "uint8", []),
           shape: [0],
           stride: [1],
-        } as zarr.Chunk<zarr.DataType>;
+        };
       return shape.length === 0
         ? array.getChunk([])
         : zarr.get(array, [zarr.slice(from, to), ...shape.slice(1).map(() => null)]);
