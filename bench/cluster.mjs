@@ -13,16 +13,28 @@ const STAGES = {
   markers: "Markers",
 };
 
+const SCORES = {
+  recall: "Neighbour recall",
+  modularity: "Modularity",
+  trust: "Trustworthiness of the UMAP",
+  ari: "Adjusted Rand index against the truth",
+};
+
 export async function benchCluster(run) {
   const threads = availableParallelism();
   const ours = await analyse("cluster", run, ["--resolution", RESOLUTION, "--threads", threads]);
   const {
     out,
-    record: { timings },
+    record: { timings, summary },
     seconds: total,
     peakBytes,
   } = ours;
   const peer = runPeer("peer_cluster.py", run, RESOLUTION, threads);
+  const scores = {
+    ...runPeer("peer_score.py", run, out),
+    recall: summary.neighbourRecall,
+    modularity: summary.modularity,
+  };
   const row = (title, mine, theirs, format = seconds) => [title, format(mine), format(theirs), ratio(theirs, mine)];
   printTable(`Clustering at resolution ${RESOLUTION}`, [
     ["", "Stroma", "scanpy", "Better by"],
@@ -30,6 +42,6 @@ export async function benchCluster(run) {
     ["Figures and saving", seconds(timings.figures + timings.write), "not done"],
     row("Whole", total, peer.timings.total),
     row("Peak memory", peakBytes, peer.peakBytes, gigabytes),
-    ["Adjusted Rand index against the truth", runPeer("peer_score.py", run, out).toFixed(3), peer.ari.toFixed(3)],
+    ...Object.entries(SCORES).map(([key, title]) => [title, scores[key].toFixed(3), peer[key].toFixed(3)]),
   ]);
 }

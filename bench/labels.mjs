@@ -7,6 +7,7 @@ import Papa from "papaparse";
 import { ROOT } from "../scripts/shell.mjs";
 import { gigabytes, printTable, seconds } from "./report.mjs";
 import { analyse, emptyFolder, HOME, runPeer } from "./setup.mjs";
+import { randomFrom } from "./tissue.mjs";
 
 const DATA = resolve(process.env.STROMA_TEST_DATA ?? "../shared/data");
 const [PANEL, FOLDS] = [300, 3];
@@ -17,10 +18,6 @@ const rowsOf = (path) => Papa.parse(readFileSync(path, "utf8").replaceAll("\r", 
 const recordsOf = (path) => Papa.parse(readFileSync(path, "utf8"), { header: true, skipEmptyLines: true }).data;
 const total = (values) => values.reduce((a, b) => a + b, 0);
 const percent = (flags) => `${((100 * total(flags.map(Number))) / flags.length).toFixed(1)}%`;
-
-function randomFrom(seed) {
-  return () => (seed = (Math.imul(seed, 1664525) + 1013904223) >>> 0) / 2 ** 32;
-}
 
 const shuffled = (items, random) =>
   items
@@ -150,7 +147,8 @@ export async function benchMissingTypes() {
       some
         .map(({ misfit }) => Number(misfit))
         .sort((a, b) => a - b)
-        [some.length >> 1]?.toFixed(2) ?? "";
+        .at(some.length >> 1)
+?.toFixed(2) ?? "";
     rows.push([
       missing ?? "None",
       missing ? percent(own.map(({ status }) => status !== "ok")) : "",
@@ -186,7 +184,6 @@ export async function benchLabelSpeed() {
       gigabytes(ours.peakBytes),
       percent(isRight),
     ]);
-    console.error(ours.record.timings, ours.record.summary);
   }
   const peer = JSON.parse(
     execFileSync("Rscript", [join(ROOT, "bench/peer_singler.R"), folder, String(availableParallelism())], {

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
+import quality
 import scanpy as sc
 import umap.umap_
 from scipy import sparse
@@ -59,4 +60,10 @@ data = cluster()
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 truth = pd.read_csv(run / "truth/cell_types.csv", index_col=0).loc[data.obs_names, "cell_type"]
 ari = adjusted_rand_score(truth, data.obs["leiden"])
-print(json.dumps({"timings": {**timings, "total": sum(timings.values())}, "peakBytes": peak, "ari": ari}))
+scores = {
+    "ari": ari,
+    "recall": quality.recall(data.obsm["X_pca"], data.obsp["distances"]),
+    "modularity": quality.modularity(data.obsp["connectivities"], data.obs["leiden"].cat.codes.to_numpy(), resolution),
+    "trust": quality.trust(data.obsm["X_pca"], data.obsm["X_umap"]),
+}
+print(json.dumps({"timings": {**timings, "total": sum(timings.values())}, "peakBytes": peak, **scores}))

@@ -11,6 +11,7 @@ import { benchListing } from "./listing.mjs";
 import { benchOpen } from "./open.mjs";
 import { benchProbes } from "./probes.mjs";
 import { benchClassifier, benchCorrelation, benchResistance } from "./protein.mjs";
+import { benchCorrection, benchResegment, benchSegmentationScale } from "./segmentation.mjs";
 import { gigabytes } from "./report.mjs";
 import { SCRATCH, simulatedRun } from "./setup.mjs";
 import { benchStores } from "./stores.mjs";
@@ -29,6 +30,9 @@ const BENCHES = {
   labels: benchLabels,
   "label-speed": benchLabelSpeed,
   "missing-types": benchMissingTypes,
+  resegment: benchResegment,
+  correction: benchCorrection,
+  "segmentation-scale": benchSegmentationScale,
 };
 const options = { cells: { type: "string", default: "500000" }, real: { type: "string" } };
 const { values, positionals } = parseArgs({ options, allowPositionals: true });

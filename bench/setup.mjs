@@ -50,11 +50,11 @@ export async function analyse(id, input, flags, watch) {
   return { out, record: JSON.parse(stdout), ...cost };
 }
 
-function python(suffix) {
+function python(suffix, interpreter = "python3") {
   const [venv, requirements] = [join(HOME, `venv${suffix}`), join(ROOT, `bench/requirements${suffix}.txt`)];
   const [program, done] = [join(venv, "bin/python"), join(venv, "installed.txt")];
   if (!existsSync(done) || !readFileSync(done).equals(readFileSync(requirements))) {
-    run("python3", ["-m", "venv", venv]);
+    run(interpreter, ["-m", "venv", venv]);
     run(program, ["-m", "pip", "install", "--quiet", "-r", requirements]);
     writeFileSync(done, readFileSync(requirements));
   }
@@ -77,6 +77,22 @@ export function runPeer(...args) {
 
 export function runProteinPeer(...args) {
   return runPython(python("-protein"), FREE_BLAS, ["peer_protein.py", ...args]);
+}
+
+/** MisTIC needs Python 3.10. */
+export function runMisticPeer(...args) {
+  return runPython(
+    python("-mistic", process.env.STROMA_BENCH_PYTHON310 || "python3.10"),
+    { ...FREE_BLAS, TQDM_DISABLE: "1" },
+    ["peer_mistic.py", ...args],
+  );
+}
+
+export function prosegProgram() {
+  const folder = join(HOME, "proseg-3.1.0");
+  if (!existsSync(join(folder, "bin/proseg")))
+    run("cargo", ["install", "proseg", "--version", "3.1.0", "--locked", "--root", folder]);
+  return join(folder, "bin/proseg");
 }
 
 export function runTorchPeer(...args) {

@@ -118,7 +118,7 @@ export class Panel {
   }
 
   /** The job goes on if the form is closed. */
-  private async runJob({ job, title, trains }: Extract<FromPanel, { type: "startJob" }>): Promise<void> {
+  private async runJob({ job, title, trains, whenCancelled }: Extract<FromPanel, { type: "startJob" }>): Promise<void> {
     let wantsCurves = trains;
     const cancellation = (this.job = new vscode.CancellationTokenSource());
     try {
@@ -134,7 +134,7 @@ export class Panel {
       this.tab.dispose();
     } catch (error) {
       const failed = !cancellation.token.isCancellationRequested;
-      const cancelled = trains ? "Cancelled. Run goes on from the last whole epoch." : "Cancelled. Nothing was saved.";
+      const cancelled = `Cancelled. ${whenCancelled ?? "Nothing was saved."}`;
       this.post({ type: "jobEnded", failed, message: failed ? explain(error) : cancelled });
       if (failed && !(this.isOpen && this.tab.visible)) throw error;
     }

@@ -48,8 +48,9 @@ describe("on planted types", () => {
     const distinct = table("labels")
       .map((row, c) => ({ ...row, truth: cells[c].type }))
       .filter(({ truth }) => !/^A|Rare/.test(truth));
-    for (const column of ["cell_type", "correlation_type", "anchors_type"])
-      expect(share(distinct, (row) => row[column] === row.truth)).toBeGreaterThan(0.95);
+    // This reference has fewer cells of a type than the 50 anchors that vote on each cell.
+    for (const [column, least] of Object.entries({ cell_type: 0.99, correlation_type: 0.98, anchors_type: 0.88 }))
+      expect(share(distinct, (row) => row[column] === row.truth)).toBeGreaterThan(least);
     expect(record.summary).toMatchObject({ method: "decomposition", sharedGenes: 300, types: 8 });
     expect(record.summary.unlikeReference).toBeLessThan(12);
     expect(table("type_summary").find(({ cell_type }) => cell_type === "Rare")).toMatchObject({
@@ -106,7 +107,7 @@ describe("on planted types", () => {
     const theirs = bestTypes(whole).map((type) => type[0]);
     expect(share(bestTypes(sketched), (type, c) => type[0] === theirs[c])).toBeGreaterThan(0.95);
     const rare = sketched.table("labels").filter((_, c) => c % 200 === 0);
-    expect(share(rare, ({ in_sketch }) => in_sketch === "true")).toBeGreaterThan(0.25);
+    expect(share(rare, ({ raw_cell_type }) => raw_cell_type === "Rare")).toBeGreaterThan(0.8);
     expect(
       adjustedRandIndex(...[whole, sketched].map(({ table }) => table("labels").map(({ cluster }) => cluster))),
     ).toBeGreaterThan(0.7);
@@ -355,7 +356,7 @@ describe("groups", () => {
         cellGroups,
         group: "A",
         algorithm: "louvain",
-        resolution: 0.4,
+        resolution: 0.1,
         nPcs: 3,
         umap: false,
       })

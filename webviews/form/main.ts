@@ -74,7 +74,13 @@ function buildForm(analysis: AnalysisDescription, run: string, entries: Entries,
     check(() => {
       if (start.hidden) return;
       setRunning(true);
-      send({ type: "startJob", job: job(), title: heading.textContent, trains: analysis.trains });
+      send({
+        type: "startJob",
+        job: job(),
+        title: heading.textContent,
+        trains: analysis.trains,
+        whenCancelled: analysis.whenCancelled,
+      });
     });
   const start = button("Run", submit, "primary");
   const cancel = button("Cancel", () => send({ type: "cancelJob" }));

@@ -67,12 +67,14 @@ function chart(
 }
 
 export function trainingFigures(runs: ShownRun[]): Figure[] {
+  const axis = [...new Set(runs.map(({ lossAxis }) => lossAxis ?? "Loss (z-scored)"))].join("; ");
+  const isValidated = runs.some(({ lossAxis }) => !lossAxis);
   return [
     {
       id: "loss",
       title: "Loss",
-      caption: "Lower is better. Once only the training line falls, the network is memorising.",
-      spec: chart(runs, "Loss", "Loss (z-scored)", { Validation: "validationLoss", Training: "trainLoss" }),
+      caption: "Lower is better. If it falls in training but not in validation, the network is memorising.",
+      spec: chart(runs, "Loss", axis, { ...(isValidated && { Validation: "validationLoss" }), Training: "trainLoss" }),
     },
     {
       id: "mae",

@@ -129,6 +129,8 @@ export interface Analysis<Schema extends z.ZodObject = z.ZodObject> {
   panel?: "probes";
   /** It trains a network: on the chosen device, with a `training_history` table. */
   trains?: boolean;
+  /** What becomes of its work if it is cancelled, unless it is lost. */
+  whenCancelled?: string;
   /** It can use a GPU, but is not known to gain by one, so only `--device gpu` takes it. */
   gpuOnRequest?: boolean;
   /** It needs ONNX Runtime on the CPU too. */

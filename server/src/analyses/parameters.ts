@@ -11,6 +11,27 @@ export const about = (group: string | undefined, title: string, description: str
   description,
 });
 
+type Described = [group: string | undefined, title: string, description: string];
+export const whole = (fallback: number, min: number, max: number, ...text: Described): z.ZodDefault<z.ZodInt> =>
+  z
+    .int()
+    .min(min)
+    .max(max)
+    .default(fallback)
+    .meta(about(...text));
+export const real = (fallback: number, min: number, max: number, ...text: Described): z.ZodDefault<z.ZodNumber> =>
+  z
+    .number()
+    .min(min)
+    .max(max)
+    .default(fallback)
+    .meta(about(...text));
+export const flag = (fallback: boolean, ...text: Described): z.ZodDefault<z.ZodBoolean> =>
+  z
+    .boolean()
+    .default(fallback)
+    .meta(about(...text));
+
 export function flagOf(name: string): string {
   return `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 }
@@ -32,10 +53,20 @@ export function describeAnalysis({
   needs,
   trains,
   gpuOnRequest,
+  whenCancelled,
   parameters,
 }: Analysis): AnalysisDescription {
   const properties = describeParameters(parameters);
-  return { id, title, description, needs, trains, gpuOnRequest, parameters: { type: "object", properties } };
+  return {
+    id,
+    title,
+    description,
+    needs,
+    trains,
+    gpuOnRequest,
+    whenCancelled,
+    parameters: { type: "object", properties },
+  };
 }
 
 export function allowedValues(schema: ParameterSchema): string {

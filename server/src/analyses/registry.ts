@@ -5,6 +5,7 @@ import type { Analysis } from "./analysis";
 import { bin } from "./bin/bin";
 import { cluster } from "./cluster/cluster";
 import { compareGroups } from "./compare-groups/compare-groups";
+import { correctTranscripts } from "./correct-transcripts/correct-transcripts";
 import { crop } from "./crop/crop";
 import { curate } from "./curate/curate";
 import { immuneResistance } from "./immune-resistance/immune-resistance";
@@ -15,12 +16,15 @@ import { proteinClassifier } from "./protein-classifier/protein-classifier";
 import { proteinGeneCorrelation } from "./protein-gene-correlation/protein-gene-correlation";
 import { qc } from "./qc/qc";
 import { rasterize } from "./rasterize/rasterize";
+import { resegment } from "./resegment/resegment";
 import { tiles } from "./tiles/tiles";
 
 export const ANALYSES: Analysis[] = [
   qc,
   cluster,
   labelTransfer,
+  resegment,
+  correctTranscripts,
   positionGnn,
   probeOffTargets,
   proteinGeneCorrelation,

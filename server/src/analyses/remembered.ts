@@ -19,7 +19,7 @@ export function hashArrays(...arrays: ArrayBufferView[]): string {
 }
 
 /** The entry points name their chunks by content, so these few files stand for all the code. */
-async function buildHash(): Promise<string> {
+export async function buildHash(): Promise<string> {
   const names = (await readdir(distFile("."))).filter((name) => /^(job|worker)\.mjs$|\.wasm$/.test(name)).sort();
   return hashArrays(...(await Promise.all(names.map((name) => readFile(distFile(name))))));
 }

@@ -13,8 +13,8 @@ export class Random {
     for (let i = 0; i < 4; i++) this.state[i] = mix(mix(seed + Math.imul(i + 1, 0x9e3779b9)) + mix(stream + i));
   }
 
-  /** In (0, 1), never at either end. */
-  uniform(): number {
+  /** 32 random bits, as a signed integer. */
+  bits(): number {
     const s = this.state;
     const scaled = Math.imul(s[1], 5);
     const result = Math.imul((scaled << 7) | (scaled >>> 25), 9);
@@ -25,7 +25,12 @@ export class Random {
     s[0] ^= s[3];
     s[2] ^= shifted;
     s[3] = (s[3] << 11) | (s[3] >>> 21);
-    return ((result >>> 0) + 0.5) / 2 ** 32;
+    return result;
+  }
+
+  /** In (0, 1), never at either end. */
+  uniform(): number {
+    return ((this.bits() >>> 0) + 0.5) / 2 ** 32;
   }
 
   below(count: number): number {

@@ -1,4 +1,5 @@
 /** The entry point of a worker thread. */
+import { candidatesTask } from "./correction/candidates";
 import { directedWeightsTask, fuzzyUnionTask } from "./fuzzy-graph";
 import { groupSumsTask } from "./group-tests";
 import { kMeansTask } from "./kmeans";
@@ -11,6 +12,7 @@ import { planarSearchTask } from "./neighbours/planar";
 import { searchTask } from "./neighbours/search";
 import { rerankTask } from "./neighbours/nearest-neighbours";
 import { covarianceTask, eigenTask, projectTask } from "./pca";
+import { segmentTileTask } from "./segmentation/tile";
 import { sharedNeighboursTask } from "./shared-neighbours";
 import { shiftedMapsTask } from "./shifts";
 import { siteSearchTask } from "./sites/search";
@@ -45,6 +47,8 @@ const TASKS: Task<never, unknown>[] = [
   rankScoresTask,
   sigmaTask,
   doubletsTask,
+  segmentTileTask,
+  candidatesTask,
 ];
 
 export default function runTask({ name, input }: { name: string; input: never }): unknown {

@@ -36,6 +36,8 @@ export interface AnalysisDescription {
   needs: string[];
   /** It can use a GPU, shows training curves, and can be stopped with its best weights kept. */
   trains?: boolean;
+  /** What becomes of its work if it is cancelled, unless it is lost. */
+  whenCancelled?: string;
   /** It uses a GPU only when told to. */
   gpuOnRequest?: boolean;
   parameters: { type: "object"; properties: Record<string, ParameterSchema> };

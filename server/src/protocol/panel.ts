@@ -43,7 +43,7 @@ export type FromPanel =
   | { type: "stopTraining"; result: string }
   | { type: "copy"; text: string }
   | { type: "keepView"; view: unknown }
-  | { type: "startJob"; job: StartAnalysis; title: string; trains?: boolean }
+  | { type: "startJob"; job: StartAnalysis; title: string; trains?: boolean; whenCancelled?: string }
   | { type: "cancelJob" };
 
 export type ToPanel =

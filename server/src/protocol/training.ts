@@ -6,7 +6,7 @@ export interface CurvePoint {
   /** Fractional within the epoch under way, whose points have no validation yet. */
   epoch: number;
   trainLoss: number;
-  trainMae: number;
+  trainMae?: number;
   validationLoss?: number;
   validationMae?: number;
   rate: number;
@@ -15,6 +15,8 @@ export interface CurvePoint {
 export interface Curves {
   /** The model and settings, in a few words. */
   description: string;
+  /** Only a model without held-out cells has it. Its loss is then the only curve, and it cannot be resumed. */
+  lossAxis?: string;
   points: CurvePoint[];
   bestEpoch: number;
   /** Why the scores must not be believed. */

@@ -8,13 +8,18 @@ export const HISTORY_TABLE = "training_history";
 const COLUMNS = ["epoch", "train_loss", "train_mae", "val_loss", "val_mae", "lr"];
 
 async function readHistory(path: string): Promise<CurvePoint[]> {
-  const header = await findHeader(path, needsColumns(COLUMNS));
+  const header = await findHeader(path, needsColumns(COLUMNS.slice(0, 2)));
   const points: CurvePoint[] = [];
   await eachRow(path, header, (fields) => {
     const [epoch, trainLoss, trainMae, validationLoss, validationMae, rate] = COLUMNS.map((name) =>
       Number(fields[header.names.indexOf(name)]),
     );
-    points.push({ epoch, trainLoss, trainMae, validationLoss, validationMae, rate });
+    points.push({
+      epoch,
+      trainLoss,
+      rate,
+      ...(header.names.includes("val_loss") && { trainMae, validationLoss, validationMae }),
+    });
   });
   return points;
 }
@@ -32,6 +37,7 @@ export async function finishedTrainings(results: ResultEntry[]): Promise<Finishe
       description: String(summary.description ?? record.title),
       bestEpoch: Number(summary.bestEpoch),
       caution,
+      ...(typeof summary.lossAxis === "string" && { lossAxis: summary.lossAxis }),
     };
     try {
       found.push({ ...entry, points: await readHistory(join(folder, table.file)) });

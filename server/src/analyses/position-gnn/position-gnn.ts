@@ -87,6 +87,7 @@ export const positionGnn: Analysis<typeof positionParameters> = {
   needs: ["matrix"],
   parameters: positionParameters,
   trains: true,
+  whenCancelled: "Run goes on from the last whole epoch.",
   settle,
   run,
 };

@@ -63,7 +63,7 @@ export const relu = unary("Relu", (g, _, y) => multiply(g, exceeds(y, 0)));
 export const sigmoid = unary("Sigmoid", (g, _, y) => multiply(g, multiply(y, subtract(1, y))));
 
 /** 1 where `a` is greater than `b`, and else 0. */
-function exceeds(a: Operand, b: Operand): Tensor {
+export function exceeds(a: Operand, b: Operand): Tensor {
   const shape = broadcast(lift(a).shape, lift(b).shape);
   return operation("Cast", [{ ...operation("Greater", [lift(a), lift(b)], shape), kind: "bool" }], shape);
 }

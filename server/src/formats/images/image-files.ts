@@ -9,6 +9,7 @@ import { readStart } from "../../support/files";
 import { lazy } from "../../support/lazy";
 import { nameOf } from "../../support/remote/address";
 import { memoryLevel } from "./chunked";
+import { isNpyName, openNpy } from "./read-npy";
 import { openTiff, type Pixels } from "./tiff";
 
 const MAX_PNG_PIXELS = 250e6;
@@ -71,7 +72,11 @@ export interface ImageOptions {
 
 /** Several TIFF files are the channels of one image. */
 export async function openImage(paths: string[], options: ImageOptions = {}): Promise<Raster> {
-  const { pixelUm, ...pixels } = await (/\.png$/i.test(paths[0]) ? openPng(paths[0]) : openTiff(...paths));
+  const { pixelUm, ...pixels } = await (/\.png$/i.test(paths[0])
+    ? openPng(paths[0])
+    : isNpyName(paths[0])
+      ? openNpy(paths[0]).then((plane): Pixels => plane)
+      : openTiff(...paths));
   const {
     name = imageName(paths[0]),
     isLabels = isMaskName(paths[0]) && pixels.channels.length === 1,

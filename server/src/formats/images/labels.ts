@@ -1,6 +1,5 @@
 /** What a mask's labels cover: their sizes, centres and outlines. */
 import type { Level } from "../../model/elements";
-import type { Numbers } from "../../model/frame";
 import { GeometryBuilder, takeShapes, type Geometry, type Nested } from "../../model/geometry";
 import { joinBoxes, type Box } from "../../protocol/geometry";
 import { groupBy } from "../../support/collections";
@@ -83,10 +82,10 @@ function encloses(ring: Ring, x: number, y: number): boolean {
 }
 
 /** Follows pixel edges with the label on the right. Pixels that touch only at a corner are apart. */
-function trace(labels: Numbers, window: Box, { label, box }: LabelFacts): Nested {
-  const [width, stride] = [window[2] - window[0], box[2] - box[0] + 1];
+export function traceRegion(isInside: (x: number, y: number) => boolean, box: Box): Nested {
+  const stride = box[2] - box[0] + 1;
   const has = (x: number, y: number): boolean =>
-    x >= box[0] && x < box[2] && y >= box[1] && y < box[3] && labels[(y - window[1]) * width + x - window[0]] === label;
+    x >= box[0] && x < box[2] && y >= box[1] && y < box[3] && isInside(x, y);
   const walked = new Uint8Array(stride * (box[3] - box[1] + 1));
   const cornerAt = (x: number, y: number): number => (y - box[1]) * stride + x - box[0];
   const rings: Ring[] = [];
@@ -140,7 +139,10 @@ export async function traceLabels(level: Level, facts: LabelFacts[]): Promise<Ge
         `Label ${group[0].label}, or one near it, spans over 500 million pixels. Crop or scale down the mask first.`,
       );
     const labels = await level.read(0, 0, window);
-    for (const one of group) builder.add(trace(labels, window, one));
+    for (const one of group)
+      builder.add(
+        traceRegion((x, y) => labels[(y - window[1]) * (window[2] - window[0]) + x - window[0]] === one.label, one.box),
+      );
     for (const one of group) order.push(one);
   }
   const placeOf = new Map(order.map((one, place) => [one, place]));

@@ -1,0 +1,67 @@
+import { join } from "node:path";
+import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
+import { misassignedTissue } from "../../bench/tissue.mjs";
+import { scratch } from "../support/fixtures";
+import { Editor, hasBrowser } from "./editor";
+
+describe.skipIf(!hasBrowser)("mending the cells from the editor", () => {
+  const workspace = join(scratch(), "study");
+  let editor;
+
+  async function start(title, entries) {
+    await editor.rightClick(editor.row("slide"), title);
+    const form = await editor.panel("form");
+    for (const [label, text] of Object.entries(entries)) await form.locator(`[aria-label="${label}"] input`).fill(text);
+    await editor.screenshot(`${title} form`);
+    await form.getByRole("button", { name: "Run", exact: true }).click();
+  }
+  async function drawnReport() {
+    const report = await editor.panel("report");
+    await report.locator("body[data-drawn]").waitFor({ timeout: 200_000 });
+    return report;
+  }
+  async function mixingIn(report) {
+    const shares = /([\d.]+)% → ([\d.]+)%\s+Exclusive markers together/.exec(
+      await report.locator(".highlights").innerText(),
+    );
+    return shares.slice(1).map(Number);
+  }
+
+  beforeAll(async () => {
+    misassignedTissue(join(workspace, "slide"), { side: 18, seed: 2, fold: 200 });
+    editor = await Editor.start(workspace);
+    await editor.row("slide").waitFor();
+    await editor.showRuns();
+  });
+  afterEach(({ task }) => task.result.state === "fail" && editor.screenshot(`failed ${task.name}`));
+  afterAll(() => editor?.stop());
+
+  test("a box is re-segmented, and the tab compares old and new", async () => {
+    await start("Re-segment Cells", { Box: "20,20,180,180" });
+    const report = await drawnReport();
+    const [before, after] = await mixingIn(report);
+    expect(after).toBeLessThan(before);
+    await editor.screenshot("resegment-dark");
+    await report.locator('[data-figure="coexpression"]').scrollIntoViewIfNeeded();
+    await editor.screenshot("resegment-markers-dark");
+    await report.getByRole("button", { name: "Show on the tissue" }).click();
+    await (await editor.panel("viewer")).locator('[data-plot="Tissue"]').waitFor();
+    await editor.screenshot("resegment-view-dark");
+    await editor.command("View: Close All Editors");
+  });
+
+  test("transcripts are corrected with a live curve", async () => {
+    await editor.setTheme("Light Modern");
+    await start("Correct Misassigned Transcripts", { "Cell types": join(workspace, "slide", "types.csv") });
+    await (
+      await editor.panel("training")
+    )
+      .locator('[data-figure="loss"] .mark-line path')
+      .first()
+      .waitFor({ state: "attached" });
+    await editor.screenshot("correction-live-light");
+    const [before, after] = await mixingIn(await drawnReport());
+    expect(after).toBeLessThan(before);
+    await editor.screenshot("correction-light");
+  });
+});
