@@ -148,7 +148,7 @@ export async function benchMissingTypes() {
         .map(({ misfit }) => Number(misfit))
         .sort((a, b) => a - b)
         .at(some.length >> 1)
-?.toFixed(2) ?? "";
+        ?.toFixed(2) ?? "";
     rows.push([
       missing ?? "None",
       missing ? percent(own.map(({ status }) => status !== "ok")) : "",

@@ -64,7 +64,7 @@ async function runProseg(path) {
 }
 
 export async function benchResegment() {
-  const tissue = spillingTissue(emptyFolder(), { side: 70, seed: SEED, genes: 300 });
+  const tissue = spillingTissue(emptyFolder(), { side: 45, seed: SEED, genes: 300 });
   const [path, runs] = [await asParquet(tissue.path), {}];
   for (const [name, method] of Object.entries({ "Nucleus expansion": "expand", Stroma: "sample" })) {
     const ours = await analyse("resegment", path, ["--method", method]);
@@ -79,7 +79,19 @@ export async function benchResegment() {
   ]);
   printTable(
     `Re-segmenting ${tissue.cells.length} cells and ${tissue.makers.length} transcripts: ${ratio(runs.Proseg.seconds, runs.Stroma.seconds)} quicker`,
-    [["", "In their true cell", "In a cell of another type", "In any cell", "Time", "Peak memory"], ...rows],
+    [
+      [
+        "",
+        "In their true cell",
+        "In another type",
+        "Markers in their true cell",
+        "Markers in another type",
+        "In any cell",
+        "Time",
+        "Peak memory",
+      ],
+      ...rows,
+    ],
   );
 }
 
@@ -124,7 +136,7 @@ export async function benchCorrection() {
 
 export async function benchSegmentationScale() {
   const rows = [];
-  for (const side of [70, 222]) {
+  for (const side of [45, 142]) {
     const tissue = spillingTissue(emptyFolder(), { side, seed: SEED, genes: 300 });
     const drawn = await analyse("resegment", await asParquet(tissue.path), []);
     const corrected = await correct(misassignedTissue(emptyFolder(), { side, seed: SEED, genes: 300 }));

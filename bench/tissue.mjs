@@ -102,7 +102,7 @@ const place = (x, y) => warp([x, y]).map((value) => value.toFixed(3));
 /** transcripts.csv as Xenium writes it, with cells from nuclei grown by 5 µm. Returns each row's maker, −1 for background. */
 export function spillingTissue(folder, { side, seed, genes = 100, types = 4, depth = 150, fold = Infinity }) {
   mkdirSync(folder, { recursive: true });
-  const [random, pickers, makers] = [randomFrom(seed), genePickers(genes, types, fold), []];
+  const [random, pickers, makers, isMarker] = [randomFrom(seed), genePickers(genes, types, fold), [], []];
   const normal = () => Math.sqrt(-2 * Math.log(random())) * Math.cos(2 * Math.PI * random());
   const { cells, around, end } = layCells(side, types, random);
   const path = join(folder, "transcripts.csv");
@@ -116,6 +116,7 @@ export function spillingTissue(folder, { side, seed, genes = 100, types = 4, dep
       const gap = Math.sqrt((x - cell.nucleus[0]) ** 2 + (y - cell.nucleus[1]) ** 2);
       if (gap < least) [nearest, least] = [cell, gap];
     }
+    isMarker.push(Math.floor(gene / MARKERS) === cells[maker]?.type);
     const z = 10 + 0.002 * x + DEPTH * random();
     file.add(
       [
@@ -137,7 +138,7 @@ export function spillingTissue(folder, { side, seed, genes = 100, types = 4, dep
   for (let left = 0.05 * makers.length; left > 0; left--)
     seen(-1, pickers[types](random()), end * random(), end * random());
   file.flush();
-  return { path, cells, makers };
+  return { path, cells, makers, isMarker };
 }
 
 /** A run with true outlines, in which a share of the transcripts within 1.5 µm of another type are mirrored into it. */
@@ -198,17 +199,20 @@ export function misassignedTissue(folder, { side, seed, genes = 100, types = 4, 
 }
 
 /** Of `found`, each row's cell id or nothing, against the makers. */
-export function segmentationScores({ cells, makers }, found) {
-  let [made, right, wrongType, assigned] = [0, 0, 0, 0];
-  makers.forEach((maker, row) => {
-    const cell = found[row] ? Number(found[row].slice(4)) : -1;
-    assigned += Number(cell >= 0);
-    if (maker < 0) return;
-    made++;
-    right += Number(cell === maker);
-    wrongType += Number(cell >= 0 && cells[cell].type !== cells[maker].type);
-  });
-  return { right: right / made, wrongType: wrongType / made, assigned: assigned / makers.length };
+export function segmentationScores({ cells, makers, isMarker }, found) {
+  const cellOf = (row) => (found[row] ? Number(found[row].slice(4)) : -1);
+  const isRight = (row) => cellOf(row) === makers[row];
+  const isWrongType = (row) => cellOf(row) >= 0 && cells[cellOf(row)].type !== cells[makers[row]].type;
+  const share = (rows, test) => rows.filter(test).length / rows.length;
+  const made = [...makers.keys()].filter((row) => makers[row] >= 0);
+  const markers = made.filter((row) => isMarker[row]);
+  return {
+    right: share(made, isRight),
+    wrongType: share(made, isWrongType),
+    markersRight: share(markers, isRight),
+    markersWrongType: share(markers, isWrongType),
+    assigned: share([...makers.keys()], (row) => cellOf(row) >= 0),
+  };
 }
 
 /** A move is right if it takes a planted transcript back to its maker. */

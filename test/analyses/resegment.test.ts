@@ -27,11 +27,11 @@ describe("on simulated tissue with background and spill-over", () => {
   let sampled, expanded;
   beforeAll(async () => ([sampled, expanded] = [await draw(), await draw({ method: "expand" })]));
 
-  test("more transcripts reach their true cell than by growing the nuclei, and fewer a wrong type", async () => {
+  test("more transcripts reach their true cell than by growing the nuclei, and fewer markers a wrong type", async () => {
     const [ours, baseline] = [await scored(sampled), await scored(expanded)];
     expect(baseline.right).toBeGreaterThan(0.7);
     expect(ours.right).toBeGreaterThan(baseline.right);
-    expect(ours.wrongType).toBeLessThan(0.7 * baseline.wrongType);
+    expect(ours.markersWrongType).toBeLessThan(0.7 * baseline.markersWrongType);
     const { coexpressionBefore, coexpressionAfter } = sampled.record.summary;
     expect(coexpressionAfter).toBeLessThan(0.5 * coexpressionBefore);
   });
@@ -257,6 +257,6 @@ test.for(["spatialdata-xenium-breast/xenium_sp_subset.zarr", "transcripts-labell
   async (name, context) => {
     const { summary } = (await draw({}, publicData(name, context))).record;
     expect(summary.coexpressionAfter).toBeLessThan(summary.coexpressionBefore);
-    expect(summary.assignedAfter).toBeGreaterThan(0.75);
+    expect(summary.assignedAfter).toBeGreaterThan(0.8);
   },
 );

@@ -88,7 +88,10 @@ describe("voxel moves", () => {
       const { voxels, places, energy, start } = world(3, 1, { enforceConnectivity });
       const [moves, seen, exact] = [start(), new Float64Array(27), new Float64Array(27)];
       const tally = (into, weight) => places.forEach((at, i) => (into[3 * i + voxels.labels[at] + 1] += weight));
-      for (let round = 0; round < 150_000; round++) { moves.sweep(10); tally(seen, 1 / 150_000); }
+      for (let round = 0; round < 150_000; round++) {
+        moves.sweep(10);
+        tally(seen, 1 / 150_000);
+      }
       for (let code = 0; code < 3 ** 9; code++) {
         places.forEach((at, i) => (voxels.labels[at] = (Math.floor(code / 3 ** i) % 3) - 1));
         const [before, weight] = [voxels.labels.join(), Math.exp(energy())];
@@ -125,8 +128,10 @@ test("a repositioned transcript is in each voxel as often as diffusion and the r
     places.indexOf(molecules.places[0]),
     new Float64Array(9),
   ];
-  for (let round = 0; round < 200_000; round++)
-    { molecules.reposition(diffusion); seen[places.indexOf(molecules.places[0])]++; }
+  for (let round = 0; round < 200_000; round++) {
+    molecules.reposition(diffusion);
+    seen[places.indexOf(molecules.places[0])]++;
+  }
   const weights = places.map(
     (at, i) =>
       diffusion.planar[Math.abs(Math.floor(i / 3) - Math.floor(home / 3)) * REACH + Math.abs((i % 3) - (home % 3))] *

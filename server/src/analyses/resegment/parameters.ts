@@ -112,7 +112,7 @@ export const resegmentParameters = z
     factorization: flag(true, MODEL, "Factor the rarer genes", "Without it, a large panel is slow."),
     nunfactored: whole(300, 0, 5000, MODEL, "Genes with their own rate", "The commonest ones."),
     nhidden: whole(100, 1, 500, MODEL, "Factors", "For the other genes, if they are more than this."),
-    cellCompactness: real(0.04, 0.001, 10, MODEL, "Irregularity", "Smaller is rounder."),
+    cellCompactness: real(0.1, 0.001, 10, MODEL, "Irregularity", "Smaller is rounder."),
     enforceConnectivity: flag(true, MODEL, "Keep cells in one piece", "Voxels that touch at a corner count as joined."),
     bubbleProbability: real(0.05, 0, 0.9, MODEL, "Bubbles", "The chance of proposing empty space."),
     layerCoupling: real(
@@ -140,7 +140,7 @@ export const resegmentParameters = z
       "In µm. The background may differ by the transcripts' density.",
     ),
     densityBins: whole(5, 1, 20, MODEL, "Density strata", "Each has its own background."),
-    burninDispersion: real(1, 0.001, 1000, MODEL, "Dispersion in burn-in", "The negative binomial's r."),
+    burninDispersion: real(10, 0.001, 1000, MODEL, "Dispersion in burn-in", "The negative binomial's r."),
     dispersion: z
       .number()
       .min(0.001)
