@@ -1,4 +1,14 @@
 import { defineConfig } from "vitest/config";
+import { BaseSequencer } from "vitest/node";
+
+/** Without timings from an earlier run, the largest file goes first. These are small but slow. */
+const SLOW = /(install|against-python|training)\.test/;
+
+class SlowFirst extends BaseSequencer {
+  async sort(files) {
+    return (await super.sort(files)).sort((a, b) => SLOW.test(b.moduleId) - SLOW.test(a.moduleId));
+  }
+}
 
 const shared = {
   setupFiles: "test/support/each-file.ts",
@@ -11,7 +21,8 @@ export default defineConfig({
   test: {
     globalSetup: "test/support/global-setup.ts",
     // Many tests start analyses that use every core.
-    maxWorkers: 2,
+    maxWorkers: 3,
+    sequence: { sequencer: SlowFirst },
     projects: [
       { test: { ...shared, name: "parts", include: ["test/**/*.test.ts"], exclude: ["test/e2e/**"] } },
       // The workbench draws in software, so these run alone, after the rest.

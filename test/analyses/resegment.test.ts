@@ -5,6 +5,7 @@ import { join } from "node:path";
 import clipping from "polygon-clipping";
 import { beforeAll, describe, expect, test } from "vitest";
 import { segmentationScores, spillingTissue } from "../../bench/tissue.mjs";
+import { writeParquet } from "../../server/src/formats/tables/write-parquet";
 import { cellsIn, matrixTotal, npyBytes, polygonsArea, ringArea, rowsIn, unzipped } from "../support/assignments";
 import { analyse, CLI, folderWith, publicData, readCsv, scratch } from "../support/fixtures";
 import { adjustedRandIndex } from "../support/numerics";
@@ -100,8 +101,14 @@ describe("on simulated tissue with background and spill-over", () => {
       const right = (found) => rows.filter((row) => found[row] === `cell${tissue.makers[row]}`).length / rows.length;
       expect(right(parts)).toBeGreaterThan(right(whole) - 0.06);
     }
-    const shapes = JSON.parse(unzipped(tiled, "cell-polygons.geojson.gz")).features;
-    expect(shapes.filter(({ geometry }) => geometry.coordinates.length > 1).length).toBeLessThan(0.1 * shapes.length);
+    const [ours, theirs] = [tiled, sampled].map((result) =>
+      polygonsArea(
+        JSON.parse(unzipped(result, "cell-polygons.geojson.gz")).features.flatMap(
+          ({ geometry }) => geometry.coordinates,
+        ),
+      ),
+    );
+    expect(ours / theirs).toBeGreaterThan(0.97);
   });
 
   test("a box takes only its own transcripts", async () => {
@@ -219,6 +226,96 @@ describe("starting cells", () => {
   ])("the table of %s gives the cells of Xenium's", async ([preset, header, change]) => {
     const result = await draw({ preset, method: "expand" }, rewritten(header, change));
     expect(await rightBy(result, (id) => `cell${id.split("_").at(-1) - 1}`)).toBeGreaterThan(0.72);
+  });
+
+  test("an early AtoMx export is stitched from its fields", async () => {
+    const field = (fov) =>
+      [
+        "fov,CellId,x,y,z,target,CellComp",
+        ...readCsv(small.path)
+          .filter((row) => row.x_location < 56 === (fov === 1))
+          .map((row) => [
+            fov,
+            Number(row.cell_id.slice(4)) + 1 || 0,
+            (row.x_location - 50 * fov) / 0.18,
+            (100 - row.y_location) / 0.18,
+            2,
+            row.feature_name,
+            row.overlaps_nucleus === "1" ? "Nuclear" : "None",
+          ]),
+      ].join("\n");
+    const calls = (fov) => `S0/run/AnalysisResults/a/FOV00${fov}/x_complete_code_cell_target_call_coord.csv`;
+    const files = {
+      "S0/run/RunSummary/x_ExptConfig.txt": "Image Rows: 4256\nImPixel_nm: 180\n",
+      "S0/run/RunSummary/latest.fovs.csv": "1,-0.05,-0.1,0,0,1,1\n1,-0.1,-0.1,0,0,1,2\n",
+      [calls(1)]: field(1),
+      [calls(2)]: field(2),
+    };
+    const result = await draw({ method: "expand", preset: "cosmx-micron" }, folderWith(files));
+    const places = await rowsIn(result, "transcript-metadata.parquet", "observed_x, observed_y");
+    const truth = readCsv(small.path).sort((a, b) => (a.x_location >= 56) - (b.x_location >= 56));
+    expect(
+      Math.max(...truth.map((row, i) => Math.hypot(row.x_location - places[i][0], row.y_location - places[i][1]))),
+    ).toBeLessThan(1e-3);
+    expect(result.table("cell-metadata").map((row) => row.original_cell_id)).toEqual(
+      expect.arrayContaining(["1_1", "2_36"]),
+    );
+    await expect(draw({}, folderWith({ ...files, [calls(3)]: field(3) }))).rejects.toThrow(/no position for field 3/);
+    await expect(draw({}, folderWith({ ...files, [calls(2)]: field(1) }))).rejects.toThrow(/has rows of field 1/);
+  });
+
+  test("counts on squares are drawn into cells, from Visium HD's files or a table", async () => {
+    const rows = readCsv(small.path);
+    const squares = [
+      ...new Set(
+        rows.map((row) => (row.square = [row.x_location, row.y_location].map((at) => Math.floor(at / 2)).join("_"))),
+      ),
+    ];
+    const entries = rows.map((row) => `${Number(row.feature_name.slice(1)) + 1} ${squares.indexOf(row.square) + 1}`);
+    const counts = new Map();
+    for (const entry of entries) counts.set(entry, (counts.get(entry) ?? 0) + 1);
+    const centre = (square) => square.split("_").map((step) => 2 * step + 1);
+    const outs = folderWith(
+      Object.fromEntries(
+        Object.entries({
+          "filtered_feature_bc_matrix/matrix.mtx": [
+            "%%MatrixMarket matrix coordinate integer general",
+            `100 ${squares.length} ${counts.size}`,
+            ...[...counts].map((entry) => entry.join(" ")),
+          ],
+          "filtered_feature_bc_matrix/features.tsv": Array.from(
+            { length: 100 },
+            (_, g) => `ID${g}\tG${g}\tGene Expression`,
+          ),
+          "filtered_feature_bc_matrix/barcodes.tsv": squares,
+          "spatial/scalefactors_json.json": ['{"bin_size_um": 2, "microns_per_pixel": 1}'],
+          "spatial/tissue_positions.csv": [
+            "barcode,in_tissue,array_row,array_col,pxl_row_in_fullres,pxl_col_in_fullres",
+            ...squares.map((square) => [square, 1, 0, 0, ...centre(square).reverse()]),
+          ],
+        }).map(([name, lines]) => [`binned_outputs/square_002um/${name}`, `${lines.join("\n")}\n`]),
+      ),
+    );
+    const firsts = squares.map((square) => rows.find((row) => row.square === square));
+    await writeParquet(join(outs, "barcode_mappings.parquet"), [
+      {
+        square_002um: squares,
+        cell_id: firsts.map((row) => row.cell_id.replace("UNASSIGNED", "")),
+        in_nucleus: Int32Array.from(firsts, (row) => row.overlaps_nucleus),
+      },
+    ]);
+    const markerPairs = "G1:G11,G21:G31";
+    const { summary } = (await draw({ markerPairs }, join(outs, "binned_outputs/square_002um"))).record;
+    expect(summary).toMatchObject({ transcripts: rows.length, cells: 36, layers: 1 });
+    expect([summary.assignedAfter > 0.9, summary.coexpressionAfter < summary.coexpressionBefore]).toEqual([true, true]);
+    const table = rewritten("gene,x,y,cell_id,counts", (row) => [
+      row.feature_name,
+      row.x_location,
+      row.y_location,
+      row.cell_id,
+      2,
+    ]);
+    expect((await draw({ method: "expand" }, table)).record.summary.transcripts).toBe(2 * rows.length);
   });
 
   test("controls, poor and distant transcripts are accounted for, and a large panel is factored", async () => {

@@ -75,7 +75,7 @@ test.for([
   [run("--resolution", "0,5"), /--resolution\) must be a number above 0 up to 100, not "0,5"/],
   [run("--n-iterations", "0"), /must be -1 or at least 1/],
   [run("--threads", "0"), /--threads must be a whole number from 1/],
-  [run("--device", "gpu"), /CPU only/],
+  [["run", "qc", SIMULATED, "--out", out, "--device", "gpu"], /CPU only/],
   [["run", "cluster", subset(["cells.parquet"]), "--out", out], /has no count matrix. Copy cell_feature_matrix.h5/],
   [["run", "qc", SIMULATED, "--out", folderWith({ "notes.txt": "mine" })], /exists and holds other things/],
   [["run", "qc", SIMULATED, "--out", join(SIMULATED, "qc")], /never writes into a run/],

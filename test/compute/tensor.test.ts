@@ -86,7 +86,7 @@ const CASES = {
 };
 
 test("every operation with a gradient has a case here", () => {
-  const withoutGradient = ["sameShape", "zerosLike", "lookUp", "reduction", "spreadLike", "sumTo"];
+  const withoutGradient = ["exceeds", "sameShape", "zerosLike", "lookUp", "reduction", "spreadLike", "sumTo"];
   expect([...Object.keys(CASES), ...withoutGradient].sort()).toEqual(
     [...Object.keys(maths), ...Object.keys(shaping)].sort(),
   );

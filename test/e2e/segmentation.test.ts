@@ -1,3 +1,4 @@
+import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
 import { misassignedTissue } from "../../bench/tissue.mjs";
@@ -29,6 +30,7 @@ describe.skipIf(!hasBrowser)("mending the cells from the editor", () => {
 
   beforeAll(async () => {
     misassignedTissue(join(workspace, "slide"), { side: 18, seed: 2, fold: 200 });
+    writeFileSync(join(workspace, "slide", "experiment.xenium"), "{}");
     editor = await Editor.start(workspace);
     await editor.row("slide").waitFor();
     await editor.showRuns();

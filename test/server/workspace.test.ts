@@ -37,6 +37,7 @@ test("a run has its parts, genes, proteins and controls, each with a preview", a
     "Overview",
     "Spatial view",
     "Parts",
+    "Elements",
     "Genes",
     "Proteins",
     "Controls",

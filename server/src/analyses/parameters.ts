@@ -112,3 +112,9 @@ export function parseParameters<Schema extends z.ZodObject>(schema: Schema, give
   const demand = code === "custom" ? message : `must be ${allowedValues(parameter)}`;
   throw new UserError(`${label} ${demand}, not ${JSON.stringify(given[String(path[0])] ?? parameter.default)}.`);
 }
+
+/** Applies a preset to the parameters that are at their default. */
+export function withUntouched<T extends object>(defaults: T, given: T, preset: Partial<T>): T {
+  const untouched = Object.entries(preset).filter(([name]) => given[name as keyof T] === defaults[name as keyof T]);
+  return { ...given, ...Object.fromEntries(untouched) };
+}

@@ -11,6 +11,7 @@ import { openAnnData } from "./anndata/open";
 import type { Shown } from "./assemble";
 import type { InputOptions } from "./input-options";
 import { openCosMx } from "./platforms/cosmx";
+import { isCosMxExport, openCosMxExport } from "./platforms/cosmx-export";
 import { openMerscope } from "./platforms/merscope";
 import { openRaster, openSingleFile } from "./platforms/single-file";
 import { openVisium } from "./platforms/visium";
@@ -78,6 +79,7 @@ export async function openOtherFolder(
       shown,
       await withFullPaths(folder, options),
     );
+  if (await isCosMxExport(folder)) return openCosMxExport(folder, shown);
   const sizes = names.filter((name) => /^square_\d+um$/.test(name)).sort(naturalOrder);
   const inner = names.includes("binned_outputs")
     ? "binned_outputs"

@@ -10,6 +10,7 @@ import type { Relation } from "../../model/elements";
 import { FileError, UserError } from "../../support/errors";
 import { boxIn } from "../spatial/input";
 import type { SourceOptions } from "./parameters";
+import { singleRows, visiumHdRows } from "./spots";
 
 const NO_CELL = ["", "-1", "NA", "UNASSIGNED"];
 const NUCLEAR = ["1", "true", "nuclear"];
@@ -22,6 +23,7 @@ const PRESET_COLUMNS = {
   "cosmx-micron": ["cell_id", "cell_comp", "fov"],
   merscope: ["cell_id"],
   merfish: ["cell_id"],
+  visiumhd: [],
 };
 
 export interface TranscriptRows {
@@ -74,7 +76,8 @@ async function idSql(table: Table): Promise<string | undefined> {
 }
 
 export async function transcriptRows(dataset: Dataset, options: SourceOptions): Promise<TranscriptRows> {
-  const table = await tableOf(dataset, options);
+  const read = dataset.kind === "visium-hd" ? await visiumHdRows(dataset) : await tableOf(dataset, options);
+  const table = read.has("counts") ? await singleRows(read) : read;
   const missing = [...PRESET_COLUMNS[options.preset], options.zColumn, options.nuclearColumn].find(
     (name) => name !== undefined && !table.has(name) && !table.has(canonicalName(name)),
   );
@@ -83,12 +86,6 @@ export async function transcriptRows(dataset: Dataset, options: SourceOptions): 
       table.path,
       `it has no column ${missing}`,
       `Check --preset and the columns' names. It has: ${table.columns.map(({ name }) => name).join(", ")}.`,
-    );
-  if (table.has("counts"))
-    throw new FileError(
-      table.path,
-      "its rows are counts of spots, and not single transcripts",
-      "Use the bin analysis for such data.",
     );
   const first = (...names: (string | undefined)[]): string | undefined =>
     names.flatMap((name) => (name ? [name, canonicalName(name)] : [])).find((name) => table.has(name));

@@ -63,9 +63,9 @@ export class MarkerCounts {
   }
 
   /** The most negative correlations of Pearson residuals, which allow for the cells' depths. The new cells have no say. */
-  private exclusivePairs(): number[][] {
+  private exclusivePairs(state: State): number[][] {
     const { cells, genes } = this;
-    const columns = genes.map((gene) => this.column(this.source.has.nuclei ? "nuclei" : "before", gene));
+    const columns = genes.map((gene) => this.column(state, gene));
     const depths = new Float64Array(cells);
     for (const column of columns) column.forEach((count, c) => (depths[c] += count));
     const [all, filled] = [depths.reduce((a, b) => a + b), depths.filter(Boolean).length];
@@ -94,7 +94,8 @@ export class MarkerCounts {
   }
 
   pairs(): MarkerPair[] {
-    return (this.named ?? this.exclusivePairs()).map(([a, b]) => {
+    const known = this.named ?? (this.source.has.nuclei ? this.exclusivePairs("nuclei") : []);
+    return (known.length > 0 ? known : this.exclusivePairs("before")).map(([a, b]) => {
       const each = <T>(make: (state: State) => T): Record<State, T> => ({
         before: make("before"),
         after: make("after"),

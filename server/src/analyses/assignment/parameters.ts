@@ -13,7 +13,7 @@ export const box = boxParameter("XMIN,YMIN,XMAX,YMAX in µm. Tries it on that pa
 export const sourceOptions = z.strictObject({
   minQv: minQuality(MIN_QUALITY, COLUMNS),
   preset: z
-    .enum(["auto", "xenium", "cosmx", "cosmx-micron", "merscope", "merfish"])
+    .enum(["auto", "xenium", "cosmx", "cosmx-micron", "merscope", "merfish", "visiumhd"])
     .default("auto")
     .meta(about(COLUMNS, "Platform", "auto tells it from the columns. A named one is checked against them.")),
   geneColumn: column("Genes", "feature_name, gene or target"),

@@ -26,6 +26,12 @@ export function shapesFor(ids: string[], { cellIds, starts, xy }: Polygons): Geo
   return regroup({ shapes: steps, parts: steps, rings: starts, xy: new Float64Array(xy) }, rings);
 }
 
+/** Visium HD's outlines are of squares, and not of cells. */
+export async function oldOutlines(dataset: Dataset, ids: string[]): Promise<Geometry | undefined> {
+  if (dataset.kind === "visium-hd") return undefined;
+  return dataset.cellOutlines.optional(async (own) => shapesFor(ids, await own.polygons()));
+}
+
 export function parquetFile(file: string, title: string, description: string, rows: Relation): StreamedFile {
   return { file, title, description, write: (path) => saveRelation(rows, path) };
 }

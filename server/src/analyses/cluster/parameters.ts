@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { about } from "../parameters";
+import { about, withUntouched } from "../parameters";
 
 const [ONE_GROUP, SKETCH] = ["Sub-clustering", "Sketch"];
 const [FILTER, NORMALISE, GRAPH, UMAP, MARKERS] = [
@@ -248,9 +248,5 @@ const SEURAT: Partial<ClusterParameters> = {
 };
 
 export function withPreset(given: ClusterParameters): ClusterParameters {
-  const defaults: Record<string, unknown> = clusterParameters.parse({});
-  const untouched = Object.entries(given.preset === "seurat" ? SEURAT : {}).filter(
-    ([name]) => given[name as keyof ClusterParameters] === defaults[name],
-  );
-  return { ...given, ...Object.fromEntries(untouched) };
+  return withUntouched(clusterParameters.parse({}), given, given.preset === "seurat" ? SEURAT : {});
 }

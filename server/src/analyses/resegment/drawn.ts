@@ -106,7 +106,7 @@ export async function drawnCells(
   const own =
     dataset.nucleusOutlines.sources.length > 0
       ? "nuclei"
-      : dataset.cellOutlines.sources.length > 0
+      : dataset.cellOutlines.sources.length > 0 && dataset.kind !== "visium-hd"
         ? "cells"
         : undefined;
   const mask = parameters.mask ?? (source.cellIds.length === 0 ? own : undefined);

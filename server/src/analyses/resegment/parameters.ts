@@ -1,7 +1,7 @@
 import * as z from "zod";
 import { inputOptions } from "../../formats/input-options";
 import { box, sourceOptions } from "../assignment/parameters";
-import { about, flag, real, whole } from "../parameters";
+import { about, flag, real, whole, withUntouched } from "../parameters";
 import { numberList, optionalText } from "../spatial/input";
 
 const [START, SCHEDULE, MODEL, DIFFUSION] = ["Starting cells", "Voxels and schedule", "Model", "Diffusion"];
@@ -179,3 +179,10 @@ export const resegmentParameters = z
   });
 
 export type ResegmentParameters = z.output<typeof resegmentParameters>;
+
+const VISIUM_HD = { voxelSize: 2, diffusionSigmaNear: 2, diffusionSigmaFar: 8 };
+
+/** Squares of 2 µm need coarser settings, in all that are left at their default. */
+export function forSquares(given: ResegmentParameters): ResegmentParameters {
+  return withUntouched(resegmentParameters.parse({}), given, VISIUM_HD);
+}

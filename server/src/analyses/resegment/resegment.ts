@@ -9,13 +9,13 @@ import type { Analysis, AnalysisContext, AnalysisOutput } from "../analysis";
 import { percent } from "../assignment/comparison";
 import { Hulls } from "../assignment/hulls";
 import { Reckoning } from "../assignment/outcome";
-import { cellsOutput, shapesFor } from "../assignment/result";
+import { cellsOutput, oldOutlines } from "../assignment/result";
 import { openSource } from "../assignment/source";
 import { tilesOver } from "../assignment/tiling";
 import { assign } from "./assigning";
 import { drawnCells } from "./drawn";
 import { prosegFiles, rangerFiles } from "./files";
-import { resegmentParameters, type ResegmentParameters } from "./parameters";
+import { forSquares, resegmentParameters, type ResegmentParameters } from "./parameters";
 import { cellColumns, resegmentReport } from "./report";
 import { sampleTiles, type Plan } from "./sampling";
 import { shapeCells } from "./shapes";
@@ -86,8 +86,9 @@ async function prepare(
   });
 }
 
-async function run(given: ResegmentParameters, context: AnalysisContext): Promise<AnalysisOutput> {
+async function run(asked: ResegmentParameters, context: AnalysisContext): Promise<AnalysisOutput> {
   const { dataset } = context;
+  const given = dataset.kind === "visium-hd" || asked.preset === "visiumhd" ? forSquares(asked) : asked;
   const [folder, warnings] = [await scratchFolder(cacheRoot()), [] as string[]];
   context.afterSaving(() => rm(folder, { recursive: true, force: true }));
   const [plan, reckoning] = await prepare(given, context, folder, warnings);
@@ -98,10 +99,7 @@ async function run(given: ResegmentParameters, context: AnalysisContext): Promis
     { id: "sample", title: "Drawing the cells, tile by tile", share: 0.75 },
     (report) => sampleTiles(plan, keepsAll && given.method === "sample", context, report),
   );
-  const outlines =
-    drawn?.first === 0
-      ? drawn.index.geometry
-      : await dataset.cellOutlines.optional(async (own) => shapesFor(ids, await own.polygons()));
+  const outlines = drawn?.first === 0 ? drawn.index.geometry : await oldOutlines(dataset, ids);
   const oldHulls = outlines?.xy.length ? undefined : new Hulls(folder, "old-hulls");
   const assigned = await context.stage({ id: "assign", title: "Assigning the transcripts", share: 0.05 }, (report) =>
     assign(plan, sampling, reckoning, oldHulls, report),

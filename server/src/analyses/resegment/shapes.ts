@@ -112,7 +112,10 @@ export async function shapeCells(
       const [left, top] = [union[0][0][0][0] - box[0], union[0][0][0][1] - box[1]].map((edge) =>
         Math.round(edge / size),
       );
-      const shown = won.length > 0 ? won : outline(() => true, [left - 1, top, left, top + 1]);
+      const isWhole = settings.enforceConnectivity && cell < (plan.drawn?.firstFixed ?? Infinity);
+      // Where layers overlap, a cell can win single columns within its neighbour.
+      const shown =
+        won.length > 0 ? won.slice(0, isWhole ? 1 : undefined) : outline(() => true, [left - 1, top, left, top + 1]);
       builder.add(shown, true);
       placeOf[cell] = traced++;
       flatFile.feature(shown, { cell, cell_id: source.cellIds[cell] });

@@ -38,6 +38,8 @@ async function openPlanes(path: string): Promise<{ planes: GeoTIFFImage[][]; des
     close: () => Promise.resolve(),
   };
   const tiff = await GeoTIFF.fromSource(source, {});
+  // geotiff 3.0.5 takes the arrays that it loads late for little-endian.
+  tiff.parser.eager = !tiff.littleEndian;
   const planes: GeoTIFFImage[][] = [];
   for (let index = 0, more = true; more; index++) {
     if (index === MAX_PLANES) throw new FileError(path, `it passes the limit of ${MAX_PLANES} planes`, "Split it.");
