@@ -136,7 +136,7 @@ export async function benchCorrection() {
 
 export async function benchSegmentationScale() {
   const rows = [];
-  for (const side of [45, 142]) {
+  for (const side of [32, 101]) {
     const tissue = spillingTissue(emptyFolder(), { side, seed: SEED, genes: 300 });
     const drawn = await analyse("resegment", await asParquet(tissue.path), []);
     const corrected = await correct(misassignedTissue(emptyFolder(), { side, seed: SEED, genes: 300 }));

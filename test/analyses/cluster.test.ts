@@ -5,6 +5,7 @@ import { logNormalize } from "../../server/src/analyses/cluster/preprocess";
 import { Random } from "../../server/src/compute/random";
 import { analyse, mexRun, readCsv, scratch, SIMULATED, stroma, subset } from "../support/fixtures";
 import { adjustedRandIndex, denseFrom, sparseFrom } from "../support/numerics";
+import { SOFTWARE_GPU } from "../support/planted";
 
 function agreementWithTruth(run, { table }) {
   const typeOf = new Map(
@@ -69,6 +70,15 @@ test.for([[["--scale"]], [["--size-factor", "area"]], [["--n-top-genes", "150", 
     ).toBeGreaterThan(0.9);
   },
 );
+
+test.skipIf(!SOFTWARE_GPU)("a GPU's neighbours give the CPU's clusters", () => {
+  const flags = ["--no-umap", "--resolution", "0.3", "--device"];
+  const [cpu, gpu] = ["cpu", "gpu"].map((device) => analyse("cluster", SIMULATED, [...flags, device], SOFTWARE_GPU));
+  expect(gpu.record.device).toBe("webgpu");
+  expect(
+    adjustedRandIndex(...[cpu, gpu].map(({ table }) => table("clusters").map(({ cluster }) => cluster))),
+  ).toBeGreaterThan(0.99);
+});
 
 test("H5, Zarr and MEX give the same clusters, without controls or proteins", () => {
   const [h5, ...others] = ["cell_feature_matrix.h5", "cell_feature_matrix.zarr.zip", "cell_feature_matrix"].map(

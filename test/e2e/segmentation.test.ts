@@ -9,10 +9,10 @@ describe.skipIf(!hasBrowser)("mending the cells from the editor", () => {
   const workspace = join(scratch(), "study");
   let editor;
 
-  async function start(title, entries) {
+  async function start(title, fill) {
     await editor.rightClick(editor.row("slide"), title);
     const form = await editor.panel("form");
-    for (const [label, text] of Object.entries(entries)) await form.locator(`[aria-label="${label}"] input`).fill(text);
+    await fill(form);
     await editor.screenshot(`${title} form`);
     await form.getByRole("button", { name: "Run", exact: true }).click();
   }
@@ -39,14 +39,14 @@ describe.skipIf(!hasBrowser)("mending the cells from the editor", () => {
   afterAll(() => editor?.stop());
 
   test("a box is re-segmented, and the tab compares old and new", async () => {
-    await start("Re-segment Cells", { Box: "20,20,180,180" });
+    await start("Re-segment Cells", (form) => form.locator('[aria-label="Box"] input').fill("20,20,180,180"));
     const report = await drawnReport();
     const [before, after] = await mixingIn(report);
     expect(after).toBeLessThan(before);
     await editor.screenshot("resegment-dark");
     await report.locator('[data-figure="coexpression"]').scrollIntoViewIfNeeded();
     await editor.screenshot("resegment-markers-dark");
-    await report.getByRole("button", { name: "Show on the tissue" }).click();
+    await report.getByRole("button", { name: "Open the new data set" }).click();
     await (await editor.panel("viewer")).locator('[data-plot="Tissue"]').waitFor();
     await editor.screenshot("resegment-view-dark");
     await editor.command("View: Close All Editors");
@@ -54,7 +54,11 @@ describe.skipIf(!hasBrowser)("mending the cells from the editor", () => {
 
   test("transcripts are corrected with a live curve", async () => {
     await editor.setTheme("Light Modern");
-    await start("Correct Misassigned Transcripts", { "Cell types": join(workspace, "slide", "types.csv") });
+    await start("Correct Misassigned Transcripts", async (form) => {
+      await form.getByRole("button", { name: "Browse for Cell types" }).click();
+      await editor.choosePath(join(workspace, "slide", "types.csv"));
+      await form.getByText(/--cell-groups/).waitFor();
+    });
     await (
       await editor.panel("training")
     )

@@ -159,7 +159,7 @@ export function tissuePicture({ box, outlines, kinds, points }: TissuePicture): 
     },
     {
       data: { values: dots.filter(({ x2 }) => x2 !== undefined) },
-      mark: { type: "rule", clip: true, aria: false, opacity: 0.45, strokeWidth: 0.7 },
+      mark: { type: "rule", clip: true, aria: false, opacity: 0.3, strokeWidth: 0.6 },
       encoding: { ...position, x2: { field: "x2" }, y2: { field: "y2" } },
     },
     {
@@ -175,18 +175,29 @@ export function tissuePicture({ box, outlines, kinds, points }: TissuePicture): 
     },
     {
       data: { values: corners },
-      mark: { ...line, strokeWidth: 1.1, stroke: MISSING_COLOR },
+      mark: line,
       encoding: {
         ...along,
+        stroke: {
+          field: "name",
+          title: "Outlines",
+          legend: outlines.length > 1 ? {} : null,
+          scale: {
+            domain: outlines.map(({ name }) => name),
+            range: outlines.map(({ isDashed }) =>
+              outlines.length === 1 ? MISSING_COLOR : isDashed ? COLORS.Before : COLORS.After,
+            ),
+          },
+        },
         strokeDash: {
           ...{
             field: "name",
             title: "Outlines",
-            legend: outlines.length > 1 ? { symbolStrokeColor: MISSING_COLOR } : null,
+            legend: outlines.length > 1 ? {} : null,
           },
           scale: {
             domain: outlines.map(({ name }) => name),
-            range: outlines.map(({ isDashed }) => (isDashed ? [2, 3] : [1, 0])),
+            range: outlines.map(({ isDashed }) => (isDashed ? [4, 2] : [1, 0])),
           },
         },
         strokeWidth: {
@@ -194,7 +205,7 @@ export function tissuePicture({ box, outlines, kinds, points }: TissuePicture): 
           legend: null,
           scale: {
             domain: outlines.map(({ name }) => name),
-            range: outlines.map(({ isDashed }) => (isDashed ? 1 : 1.8)),
+            range: outlines.map(({ isDashed }) => (isDashed ? 1.3 : 1.8)),
           },
         },
       },

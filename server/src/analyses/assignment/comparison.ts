@@ -20,11 +20,11 @@ const MAX_DRAWN = 9000;
 const SHOWN_PAIRS = 15;
 
 const KINDS: Record<Change, TissuePicture["kinds"][number]> = {
-  none: { name: "In no cell", color: MISSING_COLOR, size: 4 },
-  kept: { name: "Same cell", color: categoryColor(9), size: 5 },
+  none: { name: "In no cell", color: categoryColor(4), size: 5 },
+  kept: { name: "Same cell", color: MISSING_COLOR, size: 3 },
   gained: { name: "Newly in a cell", color: categoryColor(2), size: 14, shape: "square" },
   dropped: { name: "No longer in a cell", color: categoryColor(15), size: 18, shape: "cross" },
-  moved: { name: "Moved to another cell", color: categoryColor(3), size: 18 },
+  moved: { name: "Moved to another cell", color: categoryColor(3), size: 12 },
 };
 
 export const percent = (share: number): string => `${(100 * share).toFixed(1)}%`;

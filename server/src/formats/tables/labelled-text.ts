@@ -15,7 +15,8 @@ export function anyHeader(path: string): Promise<Header> {
     wanted: "of a table with two columns or more",
     allowsRepeats: true,
     isLikeTheRest: true,
-    fits: (names) => names.length > 1 && names.filter(Boolean).length >= names.length / 2,
+    // A spreadsheet pads a title with empty fields.
+    fits: (names) => names.slice(1).some(Boolean) && names.filter(Boolean).length >= names.length / 2,
   });
 }
 

@@ -70,7 +70,7 @@ export async function openWideTable(path: string, hasNoGenes = false): Promise<W
         canonical.indexOf(axis),
       ) ?? [];
     // Only a short run of columns at the start can be facts by their place.
-    const lead = Math.max(id, ...pair.filter((column) => column < 20));
+    const lead = Math.max(-1, ...[id, ...pair].filter((column) => column < 20));
     const fov = names[id] === "cell_ID" ? canonical.indexOf("fov") : -1;
     const [cellIds, facts] = [[] as string[], new Map<number, string[]>()];
     let genes: number[] | undefined;
@@ -78,7 +78,7 @@ export async function openWideTable(path: string, hasNoGenes = false): Promise<W
       genes ??= [...names.keys()].filter((c) => {
         const isFact =
           hasNoGenes ||
-          (c <= lead && c < 20) ||
+          c <= lead ||
           c === id ||
           pair.includes(c) ||
           FACT.test(canonical[c]) ||
