@@ -96,11 +96,16 @@ describe("on small simulated counts", () => {
 });
 
 test("the mouse brain's clusters agree with scanpy's about as well as two scanpy seeds agree", (context) => {
-  const { table, record } = analyse("cluster", publicData("xenium-brain-subset-v1", context), ["--umap", "false"]);
-  const ours = table("clusters").flatMap(({ cluster }) => (cluster === "" ? [] : [cluster]));
+  const run = publicData("xenium-brain-subset-v1", context);
   const [first, second] = brain.seeds.map((letters) => [...letters]);
-  expect(ours).toHaveLength(first.length);
-  const agreement = (adjustedRandIndex(ours, first) + adjustedRandIndex(ours, second)) / 2;
+  // One seed's agreement varies by about 0.015.
+  const agreements = ["0", "1", "2"].flatMap((seed) => {
+    const { table, record } = analyse("cluster", run, ["--umap", "false", "--seed", seed]);
+    const ours = table("clusters").flatMap(({ cluster }) => (cluster === "" ? [] : [cluster]));
+    expect(ours).toHaveLength(first.length);
+    expect(record.summary.neighbourRecall).toBeGreaterThan(0.95);
+    return [first, second].map((theirs) => adjustedRandIndex(ours, theirs));
+  });
+  const agreement = agreements.reduce((a, b) => a + b) / agreements.length;
   expect(agreement).toBeGreaterThan(adjustedRandIndex(first, second) - 0.05);
-  expect(record.summary.neighbourRecall).toBeGreaterThan(0.95);
 });

@@ -159,7 +159,7 @@ export function tissuePicture({ box, outlines, kinds, points }: TissuePicture): 
     },
     {
       data: { values: dots.filter(({ x2 }) => x2 !== undefined) },
-      mark: { type: "rule", clip: true, aria: false, opacity: 0.3, strokeWidth: 0.6 },
+      mark: { type: "rule", clip: true, aria: false, opacity: outlines.length > 1 ? 0.3 : 0.8, strokeWidth: 0.7 },
       encoding: { ...position, x2: { field: "x2" }, y2: { field: "y2" } },
     },
     {

@@ -94,7 +94,7 @@ async function tissueFigures(compared: Compared): Promise<Figure[]> {
     figures.push({
       id: i === 0 ? "typical_place" : "busiest_place",
       title: i === 0 ? "A typical place" : "Where most transcripts moved",
-      caption: `A line leads ${lines}. ${all[bin] > MAX_DRAWN ? `A sample of ${formatNumber(MAX_DRAWN)} is drawn. ` : ""}Run it on a box to see another place.`,
+      caption: `${compared.colorOf ? "Cells are tinted by their type. " : ""}A line leads ${lines}. ${all[bin] > MAX_DRAWN ? `A sample of ${formatNumber(MAX_DRAWN)} is drawn. ` : ""}Run it on a box to see another place.`,
       spec: tissuePicture(await pictureOf(compared, grid.boxOf(bin))),
     });
   return figures;
