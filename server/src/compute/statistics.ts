@@ -76,3 +76,7 @@ export function adjustKnownPValues(pValues: number[]): number[] {
   let next = 0;
   return pValues.map((p) => (Number.isFinite(p) ? adjusted[next++] : NaN));
 }
+
+export function logit(p: number): number {
+  return Math.log(p / (1 - p));
+}

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { about } from "../parameters";
+import { about, real, whole } from "../parameters";
 
 export const METHODS = ["correlation", "anchors", "decomposition"] as const;
 export type MethodName = (typeof METHODS)[number];
@@ -13,10 +13,6 @@ const [REFERENCE, FLAGS, MAP, CORRELATION, ANCHORS, DECOMPOSITION] = [
   "Decomposition",
 ];
 const text = (meta: z.GlobalMeta): z.ZodOptional<z.ZodString> => z.string().min(1).optional().meta(meta);
-const whole = (least: number, most: number, fallback: number, meta: z.GlobalMeta): z.ZodDefault<z.ZodInt> =>
-  z.int().min(least).max(most).default(fallback).meta(meta);
-const amount = (most: number, fallback: number, meta: z.GlobalMeta): z.ZodDefault<z.ZodNumber> =>
-  z.number().min(0).max(most).default(fallback).meta(meta);
 const optionalWhole = (least: number, meta: z.GlobalMeta): z.ZodOptional<z.ZodInt> =>
   z.int().min(least).optional().meta(meta);
 
@@ -74,7 +70,7 @@ export const parameters = z.strictObject({
     1,
     about(REFERENCE, "Cells need fewer counts than", "By default 10,000, with the same proviso."),
   ),
-  refMaxMito: amount(1, 0.1, about(REFERENCE, "Mitochondrial share under", "Of genes whose names start with MT-.")),
+  refMaxMito: real(0.1, 0, 1, REFERENCE, "Mitochondrial share under", "Of genes whose names start with MT-."),
   minCellsPerType: optionalWhole(
     1,
     about(
@@ -98,19 +94,20 @@ export const parameters = z.strictObject({
       ),
     ),
   minCounts: whole(
+    10,
     0,
     1e6,
-    10,
-    about(FLAGS, "Fewest transcripts", "Cells with fewer on the shared genes keep their label, and are flagged."),
+    FLAGS,
+    "Fewest transcripts",
+    "Cells with fewer on the shared genes keep their label, and are flagged.",
   ),
-  maxMisfit: amount(
-    1000,
+  maxMisfit: real(
     3.5,
-    about(
-      FLAGS,
-      "Greatest misfit",
-      "In standard deviations of this run's cells. Cells that the reference explains worse are unassigned.",
-    ),
+    0,
+    1000,
+    FLAGS,
+    "Greatest misfit",
+    "In standard deviations of this run's cells. Cells that the reference explains worse are unassigned.",
   ),
   resolution: z
     .number()
@@ -123,14 +120,12 @@ export const parameters = z.strictObject({
     .default(true)
     .meta(about(MAP, "Compute UMAPs", "Of the run and of the reference.")),
   sketchCells: whole(
+    100_000,
     100,
     16e6,
-    100_000,
-    about(
-      MAP,
-      "Cells in the sketch",
-      "A larger run is clustered, and anchored, on a sample that favours unusual cells.",
-    ),
+    MAP,
+    "Cells in the sketch",
+    "A larger run is clustered, and anchored, on a sample that favours unusual cells.",
   ),
   deMethod: z
     .enum(["mean", "classic", "wilcox"])
@@ -143,32 +138,26 @@ export const parameters = z.strictObject({
     .boolean()
     .default(true)
     .meta(about(CORRELATION, "Aggregate the reference", "Replaces a type's n cells by √n mean profiles.")),
-  quantile: amount(
-    1,
-    0.8,
-    about(CORRELATION, "Quantile", "A type's score is this quantile of its profiles' correlations."),
-  ),
+  quantile: real(0.8, 0, 1, CORRELATION, "Quantile", "A type's score is this quantile of its profiles' correlations."),
   fineTune: z
     .boolean()
     .default(true)
     .meta(about(CORRELATION, "Fine-tune", "Compares the closest types again, on the markers between them.")),
-  tuneThreshold: amount(2, 0.05, about(CORRELATION, "Closest within", "Of the best score.")),
-  pruneNmads: amount(
-    100,
-    3,
-    about(CORRELATION, "Prune beyond", "Median absolute deviations below a type's usual lead."),
-  ),
+  tuneThreshold: real(0.05, 0, 2, CORRELATION, "Closest within", "Of the best score."),
+  pruneNmads: real(3, 0, 100, CORRELATION, "Prune beyond", "Median absolute deviations below a type's usual lead."),
   level: z
     .enum(["cell", "cluster"])
     .default("cell")
     .meta(about(CORRELATION, "Label each", "cluster labels the summed counts of each cluster.")),
-  dims: whole(2, 100, 20, about(ANCHORS, "Components", "Of the reference's PCA.")),
-  nVariable: whole(10, 6000, 2000, about(ANCHORS, "Variable genes", "Among the shared ones.")),
+  dims: whole(20, 2, 100, ANCHORS, "Components", "Of the reference's PCA."),
+  nVariable: whole(2000, 10, 6000, ANCHORS, "Variable genes", "Among the shared ones."),
   kAnchor: whole(
+    5,
     1,
     100,
-    5,
-    about(ANCHORS, "Mutual neighbours", "An anchor's cells are each among so many nearest to the other."),
+    ANCHORS,
+    "Mutual neighbours",
+    "An anchor's cells are each among so many nearest to the other.",
   ),
   kFilter: optionalWhole(
     1,
@@ -178,15 +167,15 @@ export const parameters = z.strictObject({
       "Keeps anchors that are also among so many neighbours by their genes. Off if empty.",
     ),
   ),
-  maxFeatures: whole(10, 2000, 200, about(ANCHORS, "Genes for the filter", "Those with the largest loadings.")),
-  kScore: whole(2, 200, 30, about(ANCHORS, "Neighbours to score by", "From each of the two sets.")),
-  kWeight: whole(2, 500, 50, about(ANCHORS, "Anchors per cell", "The nearest vote on its type.")),
+  maxFeatures: whole(200, 10, 2000, ANCHORS, "Genes for the filter", "Those with the largest loadings."),
+  kScore: whole(30, 2, 200, ANCHORS, "Neighbours to score by", "From each of the two sets."),
+  kWeight: whole(50, 2, 500, ANCHORS, "Anchors per cell", "The nearest vote on its type."),
   sdWeight: z
     .number()
     .positive()
     .default(1)
     .meta(about(ANCHORS, "Width of the vote", "Larger favours the nearest anchors less.")),
-  minScore: amount(1, 0.5, about(ANCHORS, "Least score", "Cells below it are unassigned.")),
+  minScore: real(0.5, 0, 1, ANCHORS, "Least score", "Cells below it are unassigned."),
   guideCompat: z
     .boolean()
     .default(false)
@@ -197,37 +186,47 @@ export const parameters = z.strictObject({
         "With a sketch, the score is then the neighbours' agreement, and not the transfer's confidence.",
       ),
     ),
-  geneCutoff: amount(
-    1,
+  geneCutoff: real(
     0.000125,
-    about(DECOMPOSITION, "Least share of a gene", "In some type, for estimating the platform's effect."),
-  ),
-  fcCutoff: amount(20, 0.5, about(DECOMPOSITION, "Least ln fold change", "Of that type over the others.")),
-  geneCutoffReg: amount(
+    0,
     1,
-    0.0002,
-    about(DECOMPOSITION, "Least share, for fitting", "The same for the genes that cells are fitted on."),
+    DECOMPOSITION,
+    "Least share of a gene",
+    "In some type, for estimating the platform's effect.",
   ),
-  fcCutoffReg: amount(20, 0.75, about(DECOMPOSITION, "Least ln fold change, for fitting", "Likewise.")),
+  fcCutoff: real(0.5, 0, 20, DECOMPOSITION, "Least ln fold change", "Of that type over the others."),
+  geneCutoffReg: real(
+    0.0002,
+    0,
+    1,
+    DECOMPOSITION,
+    "Least share, for fitting",
+    "The same for the genes that cells are fitted on.",
+  ),
+  fcCutoffReg: real(0.75, 0, 20, DECOMPOSITION, "Least ln fold change, for fitting", "Likewise."),
   umiMinSigma: whole(
+    100,
     0,
     1e6,
-    100,
-    about(DECOMPOSITION, "Deep cells have over", "The noise is estimated on up to 1,000 of them."),
+    DECOMPOSITION,
+    "Deep cells have over",
+    "The noise is estimated on up to 1,000 of them.",
   ),
-  confidenceThreshold: amount(
-    1000,
+  confidenceThreshold: real(
     5,
-    about(
-      DECOMPOSITION,
-      "Confidence",
-      "A type is confirmed if every pair within this of the best log-likelihood has it.",
-    ),
-  ),
-  doubletThreshold: amount(
+    0,
     1000,
+    DECOMPOSITION,
+    "Confidence",
+    "A type is confirmed if every pair within this of the best log-likelihood has it.",
+  ),
+  doubletThreshold: real(
     20,
-    about(DECOMPOSITION, "Doublet threshold", "A cell is mixed if two types gain this much log-likelihood over one."),
+    0,
+    1000,
+    DECOMPOSITION,
+    "Doublet threshold",
+    "A cell is mixed if two types gain this much log-likelihood over one.",
   ),
 });
 

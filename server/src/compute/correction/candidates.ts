@@ -2,6 +2,7 @@
 import type { NeighbourTable } from "../neighbours/exact";
 import { averageRanks } from "../ranks";
 import { groupItems } from "../shared";
+import { logit } from "../statistics";
 import { defineTask } from "../workers";
 
 /** A transcript in 32-bit words. `cell` is twice its cell, plus 1 if it is nuclear. */
@@ -36,10 +37,7 @@ export interface Candidates {
 /** Near 0 at the median, and about 2.94 at the top 5%. */
 export function rankLogits(values: ArrayLike<number>): Float32Array {
   const ranks = averageRanks(values);
-  for (let i = 0; i < ranks.length; i++) {
-    const u = (0.999 * ranks[i]) / ranks.length;
-    ranks[i] = Math.log(u / (1 - u));
-  }
+  for (let i = 0; i < ranks.length; i++) ranks[i] = logit((0.999 * ranks[i]) / ranks.length);
   return ranks;
 }
 

@@ -1,4 +1,5 @@
 /** The variational model of MisTIC (Yang et al., 2025). A transcript moves if three gates are open, and the moves should make types easier to tell. */
+import { logit } from "../statistics";
 import { abs, add, affine, divide, exceeds, multiply, relu, sigmoid, softmax, subtract } from "../tensor/maths";
 import type { Feeds } from "../tensor/program";
 import { concat, lookUp, reshape, slice, sum } from "../tensor/shaping";
@@ -8,7 +9,6 @@ import type { Problem } from "../training/problem";
 
 export const GATES = 3;
 export const logistic = (x: number): number => 1 / (1 + Math.exp(-x));
-const logit = (p: number): number => Math.log(p / (1 - p));
 
 export interface GatePrior {
   intercept: number;

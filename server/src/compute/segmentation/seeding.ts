@@ -1,4 +1,5 @@
 /** The cells that a chain starts from, and the prior segmentation that it is held to. */
+import { logit } from "../statistics";
 import type { SamplerSettings, Spots } from "./settings";
 import { EMPTY, Occupants, type Voxels } from "./voxels";
 
@@ -17,8 +18,6 @@ export interface Start {
   drawn?: { labels: Int32Array; confidence?: Float32Array };
   fromTranscripts: boolean;
 }
-
-const logOdds = (p: number): number => Math.log(p / (1 - p));
 
 /** The most frequent prior cell among a voxel's transcripts. Ties go to the lowest. */
 function majority({ first, next }: Occupants, voxel: number, { cell, isNuclear }: Spots, nuclear: number): number {
@@ -70,7 +69,7 @@ export function seedCells(voxels: Voxels, spots: Spots, start: Start, settings: 
   const { labels, layers, width } = voxels;
   const prior = { labels: new Int16Array(labels.length).fill(EMPTY), odds: new Float32Array(labels.length) };
   const [nuclearOdds, wholeOdds] = [settings.nuclearReassignmentProb, settings.priorSegReassignmentProb].map((p) =>
-    logOdds(1 - p),
+    logit(1 - p),
   );
   const places = spots.gene.map((_, i) => voxels.holding(spots.x[i], spots.y[i], spots.z[i]));
   const occupants = new Occupants(voxels, places);
@@ -80,7 +79,7 @@ export function seedCells(voxels: Voxels, spots: Spots, start: Start, settings: 
     for (let at = first; at < first + layers; at++)
       if (drawn >= 0) {
         labels[at] = prior.labels[at] = drawn;
-        prior.odds[at] = confidence === undefined ? wholeOdds : logOdds(confidence);
+        prior.odds[at] = confidence === undefined ? wholeOdds : logit(confidence);
       } else if (start.fromTranscripts) {
         const nucleus = majority(occupants, at, spots, 1);
         prior.labels[at] = nucleus >= 0 ? nucleus : majority(occupants, at, spots, 0);

@@ -10,7 +10,7 @@ import { assemble, sourcesFor, type Shown } from "../assemble";
 import { bound, cachedRelation, joinSql, parquetRelation, sql } from "../tables/relation";
 import { Table } from "../tables/table";
 import { readText } from "../text/decode";
-import { splitLine } from "../text/delimited";
+import { headerlessRows } from "../text/delimited";
 import { transcriptsOf } from "../xenium/transcripts-table";
 
 const SLIDE_FOLDER = "S0";
@@ -27,9 +27,8 @@ function theOne(folder: string, paths: string[], pattern: RegExp, name: string):
 
 /** In mm, by field. */
 async function fieldPositions(path: string): Promise<Map<number, number[]>> {
-  const lines = (await readText(path)).split("\n").filter((line) => /\w/.test(line));
-  const rows = lines.map((line) =>
-    splitLine(line, /[;\t]/.exec(line)?.[0] ?? ",").map((field) => Number(field.replace(",", ".") || NaN)),
+  const rows = headerlessRows(await readText(path)).map((row) =>
+    row.map((field) => Number(field.replace(",", ".") || NaN)),
   );
   return new Map(
     rows

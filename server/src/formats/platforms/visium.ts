@@ -20,7 +20,7 @@ import { Table } from "../tables/table";
 import { openMexMatrix } from "../tenx/matrix-mex";
 import { openH5Matrix } from "../tenx/matrix-tree";
 import { readText } from "../text/decode";
-import { splitLine } from "../text/delimited";
+import { headerlessRows } from "../text/delimited";
 import { dig, readJsonObject } from "../text/json";
 import { findFiles, namedOr } from "./files";
 
@@ -46,10 +46,7 @@ async function readSpots(path: string): Promise<Spots> {
     });
     return { ids: await table.texts("barcode"), values: await table.numbers(...COLUMNS) };
   }
-  const rows = text
-    .split("\n")
-    .filter((line) => /\w/.test(line))
-    .map((line) => splitLine(line, /[;\t]/.exec(line)?.[0] ?? ","));
+  const rows = headerlessRows(text);
   const odd = rows.find(
     (row) => row.length !== 6 || row.slice(1).some((field) => field === "" || Number.isNaN(Number(field))),
   );

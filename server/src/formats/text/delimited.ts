@@ -155,3 +155,11 @@ export function eachRow(path: string, header: Header, visit: (fields: string[], 
     }).finally(() => input.on("error", () => undefined).destroy());
   });
 }
+
+/** The rows of a small table that has no header to tell its separator by. */
+export function headerlessRows(text: string): string[][] {
+  return text
+    .split("\n")
+    .filter((line) => /\w/.test(line))
+    .map((line) => splitLine(line, /[;\t]/.exec(line)?.[0] ?? ","));
+}
