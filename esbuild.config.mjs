@@ -16,6 +16,7 @@ const bundles = [
       cli: "server/src/cli/main.ts",
       job: "server/src/jobs/job-main.ts",
       device: "server/src/compute/training/device-main.ts",
+      tiles: "server/src/workspace/viewer/tile-main.ts",
       worker: "server/src/compute/worker-main.ts",
     },
     platform: "node",

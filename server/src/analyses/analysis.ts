@@ -125,6 +125,8 @@ export interface Analysis<Schema extends z.ZodObject = z.ZodObject> {
   parameters: Schema;
   /** A file can be its input in place of a run. It then fills the parameter `file`, and `run` may name a run to link to. */
   fileInput?: { file: string; run: string };
+  /** It has no use for a `selection`, which the registry gives to all others that take a run. */
+  readsWholeInput?: boolean;
   /** Its results open in a tab of their own kind. */
   panel?: "probes";
   /** It trains a network: on the chosen device, with a `training_history` table. */

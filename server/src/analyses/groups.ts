@@ -32,7 +32,7 @@ export async function groupsFor(
   const name = source === ONBOARD ? "the onboard clusters" : source;
   const mismatch = countMatched(rows) < loaded.ids.length && unmatchedIdsMessage(name, loaded.ids, "the run", cellIds);
   if (mismatch && countMatched(rows) === 0) throw new UserError(mismatch);
-  if (mismatch) warnings.push(mismatch);
+  if (mismatch && !dataset.selection) warnings.push(mismatch);
   const groups = takeColumn(loaded.column, rows) as CategoryColumn;
   const without = cellIds.length - countMatched(groups.codes);
   if (without > 0) warnings.push(`${counted(without, "cell")} without a group in ${name} belong to none.`);

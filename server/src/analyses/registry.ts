@@ -18,6 +18,7 @@ import { qc } from "./qc/qc";
 import { rasterize } from "./rasterize/rasterize";
 import { resegment } from "./resegment/resegment";
 import { tiles } from "./tiles/tiles";
+import { withSelection } from "./with-selection";
 
 export const ANALYSES: Analysis[] = [
   qc,
@@ -38,7 +39,7 @@ export const ANALYSES: Analysis[] = [
   bin,
   curate,
   compareGroups,
-];
+].map(withSelection);
 
 export function findAnalysis(id: string): Analysis {
   const analysis = ANALYSES.find((candidate) => candidate.id === id);

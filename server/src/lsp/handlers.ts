@@ -25,6 +25,7 @@ import {
   viewTranscripts,
 } from "../workspace/view";
 import type { Workspace } from "../workspace/workspace";
+import { viewHandlers } from "./view-handlers";
 
 export type Handlers = {
   [M in Method]: (params: ParamsOf<M>, controls: Required<JobControls>) => Promise<ResultOf<M>>;
@@ -33,6 +34,7 @@ export type Handlers = {
 export function createHandlers(workspace: Workspace, jobs: JobService): Handlers {
   const done = (): null => null;
   return {
+    ...viewHandlers(workspace),
     "stroma/tree": ({ parent }) => treeChildren(workspace, parent),
     "stroma/preview": ({ node }) => preview(workspace, node),
     "stroma/refresh": () => workspace.rescan(true).then(done),

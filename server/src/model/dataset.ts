@@ -35,6 +35,8 @@ export interface Dataset extends DatasetParts {
   tableName?: string;
   /** The SpatialData store that it is. */
   store?: string;
+  /** It has been cut down to a selection, for which this text stands in cache keys. */
+  selection?: string;
   /** What was left out in reading, beyond whole copies of parts. */
   remarks?: FileError[];
 }

@@ -21,14 +21,24 @@ export function isSlowToOpen(source?: Source<unknown>): boolean {
 export class Part<T> {
   private readonly opened = new Map<Source<T>, Promise<T | undefined>>();
   private readonly broken = new Map<Source<T>, FileError>();
-  /** The copies that have supplied data, for a result's record of its inputs. */
-  readonly usedPaths = new Set<string>();
 
   /** `whenAbsent` says what is missing and which files would supply it. */
   constructor(
     readonly sources: Source<T>[],
     private readonly whenAbsent: string,
+    /** The copies that have supplied data, for a result's record of its inputs. */
+    readonly usedPaths = new Set<string>(),
   ) {}
+
+  /** The same copies, each changed as it is opened. Their use counts as this part's. */
+  mapped(change: (value: T, path: string) => Promise<T | undefined> | T | undefined): Part<T> {
+    const open = async (source: Source<T>): Promise<T | undefined> => {
+      const value = await source.open();
+      return value === undefined ? undefined : change(value, source.path);
+    };
+    const sources = this.sources.map((source) => ({ ...source, open: () => open(source) }));
+    return new Part(sources, this.whenAbsent, this.usedPaths);
+  }
 
   get problems(): FileError[] {
     return [...this.broken.values()];

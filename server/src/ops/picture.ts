@@ -18,7 +18,7 @@ export interface Picture extends PixelGrid {
 const CHANNEL_COLORS = ["#4d8cff", "#33e06b", "#ff4dd2", "#ffd11a"];
 const LABEL_COLORS = Array.from({ length: 12 }, (_, i) => toRgb(categoryColor(i)));
 
-function isColorImage({ channels, type, kind }: Raster): boolean {
+export function isColorImage({ channels, type, kind }: Raster): boolean {
   return kind === "image" && channels.length === 3 && type === "uint8";
 }
 

@@ -15,7 +15,7 @@ export const MISSING_COLOR = "#8a8a8a";
 /** The group of cells that have none, in `cell_groups.csv`. */
 export const UNASSIGNED = "Unassigned";
 
-function toHex(rgb: number[]): string {
+export function toHex(rgb: number[]): string {
   return `#${rgb.map((channel) => Math.round(channel).toString(16).padStart(2, "0")).join("")}`;
 }
 

@@ -2,8 +2,10 @@
 import type { JobProgress } from "./analysis";
 import type { FigureSpec, ImageFormat } from "./figure";
 import type { DidChange, Method, StartAnalysis, TableRef, TableSort, Target } from "./requests";
+import type { SelectionFormat } from "./selections";
+import type { CameraMove } from "./view";
 
-/** The requests that the client passes on for a panel. None of them writes anything. */
+/** The requests that the client passes on for a panel. They write nothing but the run's selections and views. */
 export const PANEL_METHODS = [
   "stroma/report",
   "stroma/info",
@@ -15,6 +17,20 @@ export const PANEL_METHODS = [
   "stroma/view/outlines",
   "stroma/view/transcripts",
   "stroma/view/cell",
+  "stroma/view/images",
+  "stroma/view/tile",
+  "stroma/view/histogram",
+  "stroma/view/molecules",
+  "stroma/view/find",
+  "stroma/view/geneList",
+  "stroma/view/saved",
+  "stroma/view/save",
+  "stroma/selection/list",
+  "stroma/selection/cells",
+  "stroma/selection/genes",
+  "stroma/selection/put",
+  "stroma/selection/remove",
+  "stroma/selection/read",
   "stroma/elements",
   "stroma/picture",
   "stroma/analyses",
@@ -36,6 +52,11 @@ export type FromPanel =
   | { type: "saveFigure"; name: string; spec: FigureSpec; format: ImageFormat }
   | { type: "saveTable"; name: string; table: TableRef; sort?: TableSort }
   | { type: "saveFindings"; name: string; source: string; table: "genes" | "probes" }
+  | { type: "saveSelections"; name: string; run: string; files: string[]; format: SelectionFormat }
+  /** These two ask which run to show beside this one, and which analysis to give the selection. */
+  | { type: "openBeside"; run: string; state: unknown }
+  | { type: "analyseSelection"; run: string; file: string }
+  | ({ type: "cameraMove" } & CameraMove)
   | { type: "linkProbes"; source: string }
   | { type: "saveFile"; result: string; file: string }
   /** Answered by a response whose result is `{ path }`, without one if the user cancels. */
@@ -51,6 +72,7 @@ export type ToPanel =
   | { type: "show"; target: Target; isNew: boolean; keptView?: unknown }
   | { type: "response"; id: number; result?: unknown; bytes?: Uint8Array; error?: string }
   | ({ type: "didChange" } & DidChange)
+  | ({ type: "cameraMove" } & CameraMove)
   | ({ type: "jobProgress" } & JobProgress)
   | { type: "jobEnded"; message: string; failed: boolean };
 

@@ -5,6 +5,7 @@ import type { Box } from "./geometry";
 import type { AlignedHit, Findings, GeneWarning } from "./probes";
 import type { FinishedTraining, LiveTraining } from "./training";
 import type { Layer, OpenedView, OutlinesInView, TranscriptsInView, ViewChoices, XyBlock } from "./view";
+import type { ViewRequests } from "./view-requests";
 
 export type Fact = [label: string, value: string];
 
@@ -12,7 +13,16 @@ export type TableRef = { run: string; part: string } | { result: string; table: 
 
 /** What a tab shows. It is all that a tab needs in order to come back after a reload. */
 export type Target =
-  | { panel: "viewer"; run: string; layer?: string; embedding?: string; /** Goes there and frames it. */ box?: Box }
+  | {
+      panel: "viewer";
+      run: string;
+      layer?: string;
+      embedding?: string;
+      /** Goes there and frames it. */
+      box?: Box;
+      /** It is a further tab, beside another view, and starts from this state. */
+      beside?: { state: unknown };
+    }
   | { panel: "report"; run: string; result?: string }
   | { panel: "table"; table: TableRef; title: string }
   | { panel: "form"; run: string; analysis: string; parameters?: ParameterValues; seed?: number; device?: string }
@@ -124,12 +134,12 @@ export interface StartAnalysis {
   workDoneToken?: string;
 }
 
-interface Request<Params, Result> {
+export interface Request<Params, Result> {
   params: Params;
   result: Result;
 }
 
-export interface Requests {
+export interface Requests extends ViewRequests {
   /** The children of a node, or the runs. */
   "stroma/tree": Request<{ parent?: NodeRef }, TreeNode[]>;
   "stroma/preview": Request<{ node: NodeRef }, { title: string; facts: Fact[]; warnings: string[] }>;

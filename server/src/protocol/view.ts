@@ -25,7 +25,7 @@ export interface Choice {
 }
 
 export interface ViewChoices {
-  /** Most telling first. A layer's id is `column:NAME`, `onboard:ID`, `result:ID:FOLDER` or a feature's id. */
+  /** Most telling first. A layer's id is `column:NAME`, `derived:density`, `onboard:ID`, `result:ID:FOLDER`, `file:PATH` or a feature's id. */
   layers: Choice[];
   embeddings: Choice[];
   features: FeatureChoice[];
@@ -77,4 +77,65 @@ export interface TranscriptsInView {
   /** How many are in the box. The block holds a uniform sample if that is more than it has. */
   total: number;
   block: Block<{ x: Float32Array; y: Float32Array; name: Int32Array }>;
+}
+
+export interface MoleculeQuery {
+  names: string[];
+  /** One for each name. */
+  colors: string[];
+  box: Box;
+  /** A whole number. */
+  minQuality: number;
+  /** Beyond this many points, all genes but the rare ones go into the density map. With 0, all do. */
+  mostPoints: number;
+  binUm: number;
+}
+
+/** The transcripts in a box: some genes as points, and the others counted in square bins. */
+export interface Molecules {
+  total: number;
+  /** The places among `names` of the genes in the density map. */
+  binned: number[];
+  /** The map's extent, whose edges are multiples of the bin. */
+  grid: { box: Box; columns: number; rows: number; binUm: number };
+  /** It is from a sample, since the run's transcripts are still being indexed. Ask again later. */
+  isEstimate: boolean;
+  block: Block<{
+    x: Float32Array;
+    y: Float32Array;
+    name: Uint16Array;
+    /** Rounded down; `NO_QUALITY` where it is not known. */
+    quality: Uint8Array;
+    /** Row by row, and empty without binned genes. */
+    counts: Float32Array;
+    /** Three bytes per bin: the mean colour of its transcripts. */
+    rgb: Uint8Array;
+  }>;
+}
+
+export const NO_QUALITY = 255;
+
+export interface ListedGene {
+  name: string;
+  group?: string;
+  color?: string;
+}
+
+export interface SavedView {
+  name: string;
+  state: unknown;
+}
+
+/** Where a plot looks. `zoom` is log₂ of the pixels per unit. */
+export interface Camera {
+  x: number;
+  y: number;
+  zoom: number;
+}
+
+/** A move of one view, for those that are locked to it. Without `from`, it has just been locked. */
+export interface CameraMove {
+  run: string;
+  from?: Camera;
+  to: Camera;
 }

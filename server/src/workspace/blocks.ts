@@ -1,7 +1,7 @@
 import { mkdir, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
-import { blockLayout, type Block, type BlockArrays } from "../protocol/blocks";
+import { blockLayout, paddingOf, type Block, type BlockArrays } from "../protocol/blocks";
 import { cacheRoot } from "../support/cache";
 import { lazy } from "../support/lazy";
 import { scratchFolder } from "../support/staging";
@@ -16,7 +16,10 @@ export async function writeBlock<Arrays extends BlockArrays>(arrays: Arrays): Pr
   await writeFile(
     file,
     Buffer.concat(
-      Object.values(arrays).map((array) => new Uint8Array(array.buffer, array.byteOffset, array.byteLength)),
+      Object.values(arrays).flatMap((array) => [
+        new Uint8Array(array.buffer, array.byteOffset, array.byteLength),
+        new Uint8Array(paddingOf(array)),
+      ]),
     ),
   );
   return { file, layout: blockLayout(arrays) };

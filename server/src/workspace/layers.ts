@@ -1,5 +1,6 @@
 /** What the cells can be coloured by and laid out by, from the run and from its results. */
 import { basename } from "node:path";
+import { readCellGroups } from "../formats/tables/cell-groups";
 import { readResult } from "../jobs/result-record";
 import type { Column } from "../model/columns";
 import type { Positions } from "../model/dataset";
@@ -20,6 +21,9 @@ const COLUMN_TITLES: Record<string, string> = {
   cell_area: "Cell area (µm²)",
   nucleus_area: "Nucleus area (µm²)",
 };
+
+const DENSITY: Choice = { id: "derived:density", title: "Transcripts per µm²", group: "cell table" };
+const DENSITY_COLUMNS = ["transcript_counts", "cell_area"];
 
 export function columnTitle(name: string): string {
   return Object.hasOwn(COLUMN_TITLES, name) ? COLUMN_TITLES[name] : sentenceCase(name);
@@ -54,12 +58,14 @@ export async function listChoices(
     title: columnTitle(name),
     group: "cell table",
   }));
+  const hasDensity = DENSITY_COLUMNS.every((name) => columns.some(({ id }) => id === `column:${name}`));
   const isPosition = ({ id }: Choice): boolean => /centroid/i.test(id);
   return {
     layers: [
       ...fromResults("layers"),
       ...fromOnboard(onboard?.groupings),
       ...columns.filter((c) => !isPosition(c)),
+      ...(hasDensity ? [DENSITY] : []),
       ...columns.filter(isPosition),
     ],
     embeddings: [...fromResults("embeddings"), ...fromOnboard(onboard?.embeddings)],
@@ -95,7 +101,12 @@ export async function loadLayer(run: OpenRun, id: string): Promise<Keyed<{ colum
   const [source, name] = splitId(id);
   let layer: Keyed<{ column: Column }> | undefined;
   if (source === "result") layer = await resultLayer(name);
-  else if (source === "column") {
+  else if (source === "file") layer = { title: basename(name), ...(await readCellGroups(name)) };
+  else if (id === DENSITY.id) {
+    const [counts, areas] = await Promise.all(DENSITY_COLUMNS.map((column) => run.column(column)));
+    const values = areas && counts?.map((count, cell) => (areas[cell] > 0 ? count / areas[cell] : NaN));
+    layer = values && { title: DENSITY.title, column: { kind: "number", values } };
+  } else if (source === "column") {
     const { table } = await run.cells();
     if (table?.columns.some((column) => column.name === name))
       layer = { title: columnTitle(name), column: await table.column(name) };

@@ -2,7 +2,7 @@ import { readdir } from "node:fs/promises";
 import { join } from "node:path";
 import { folderKind } from "../formats/recognise";
 import { isRunMember } from "../formats/xenium/layout";
-import type { Dataset } from "../model/dataset";
+import type { Dataset, Positions } from "../model/dataset";
 import type { Container } from "../model/elements";
 import { cellMapOf, type CellMap } from "../ops/cell-map";
 import { containerOf } from "../ops/container";
@@ -10,6 +10,7 @@ import { isAddress } from "../protocol/text";
 import { stampOf, statIfPresent } from "../support/files";
 import { lazy, Recent } from "../support/lazy";
 import { indexOutlines, type OutlineIndex } from "./outline-index";
+import { indexTranscripts, type TranscriptIndex } from "./viewer/transcript-index";
 
 /** A store has thousands of chunks, so only its top three levels are looked at. Writing an element changes those. */
 async function storeStamp(path: string, depth = 0): Promise<string> {
@@ -40,8 +41,15 @@ export async function runStamp(path: string): Promise<string> {
   return (await Promise.all(stamps)).join("\n");
 }
 
+let openedCount = 0;
+
 /** A run with what the server has read of it, kept until its files change. */
 export class OpenRun {
+  /** Tells it from earlier readings of the same run. */
+  readonly serial = openedCount++;
+  readonly transcriptIndex: () => Promise<TranscriptIndex>;
+  /** In the order of `cells`. */
+  readonly embeddings = new Recent<Positions>(2);
   readonly cells: () => Promise<CellMap>;
   readonly container: () => Promise<Container>;
   private readonly outlineIndexes = new Recent<OutlineIndex | undefined>(2);
@@ -49,6 +57,7 @@ export class OpenRun {
 
   constructor(readonly dataset: Dataset) {
     this.cells = lazy(() => cellMapOf(dataset));
+    this.transcriptIndex = lazy(() => dataset.transcripts.required(indexTranscripts));
     this.container = lazy(() => containerOf(dataset));
   }
 

@@ -1,6 +1,7 @@
 /** The spatial view's queries. */
+import { readGeneList } from "../formats/tables/gene-list";
 import { countMatched, matchIds, takeColumn, takeNumbers } from "../model/columns";
-import { problemsOf } from "../model/dataset";
+import { problemsOf, type Positions } from "../model/dataset";
 import { isSlowToOpen } from "../model/part";
 import { unmatchedIdsMessage } from "../ops/inspect";
 import { extentOf, type Box } from "../protocol/geometry";
@@ -10,6 +11,7 @@ import { formatNumber } from "../protocol/text";
 import type { Layer, OpenedView, OutlinesInView, TranscriptsInView, ViewChoices, XyBlock } from "../protocol/view";
 import { UserError } from "../support/errors";
 import { writeBlock } from "./blocks";
+import { prepareFeatures } from "./feature-index";
 import { listFeatures } from "./features";
 import { columnTitle, listChoices, loadEmbedding, loadLayer } from "./layers";
 import type { OpenRun } from "./open-run";
@@ -20,6 +22,7 @@ import type { ResultEntry } from "./results-index";
 const MAX_OUTLINES = 15_000;
 const MAX_TRANSCRIPTS = 200_000;
 const MAX_CATEGORIES = 5000;
+const PREPARE_AFTER_MS = 3000;
 
 export async function openView(run: OpenRun): Promise<OpenedView> {
   const { dataset } = run;
@@ -50,6 +53,9 @@ export async function viewChoices(
       async (part) => isSlowToOpen(part.sources[0]) || (await part.get()) !== undefined,
     ),
   ]);
+  // So that the first gene does not wait for its index. A failure is reported when a gene is asked for.
+  if (!isSlowToOpen(dataset.matrix.sources[0]))
+    setTimeout(() => void dataset.matrix.optional(prepareFeatures).catch(() => undefined), PREPARE_AFTER_MS).unref();
   return {
     ...choices,
     features: features.map(({ id, name, kind, inMatrix }) => ({
@@ -94,12 +100,20 @@ export async function viewLayer(run: OpenRun, id: string): Promise<Layer> {
   };
 }
 
+/** In the order of the view's cells. */
+export function embeddingOf(run: OpenRun, id: string): Promise<Positions> {
+  return run.embeddings.get(id, async () => {
+    const { ids, x, y } = await loadEmbedding(run, id);
+    const rows = matchIds(await (await run.cells()).ids(), ids);
+    return { x: takeNumbers(x, rows), y: takeNumbers(y, rows) };
+  });
+}
+
 export async function viewEmbedding(run: OpenRun, id: string): Promise<{ block: XyBlock }> {
-  const { ids, x, y } = await loadEmbedding(run, id);
-  const rows = matchIds(await (await run.cells()).ids(), ids);
-  return {
-    block: await writeBlock({ x: new Float32Array(takeNumbers(x, rows)), y: new Float32Array(takeNumbers(y, rows)) }),
-  };
+  // A result may have been replaced since. A selection is then made on what was sent last.
+  run.embeddings.delete(id);
+  const { x, y } = await embeddingOf(run, id);
+  return { block: await writeBlock({ x: new Float32Array(x), y: new Float32Array(y) }) };
 }
 
 export async function viewOutlines(run: OpenRun, of: "cells" | "nuclei", box: Box): Promise<OutlinesInView> {
@@ -129,4 +143,20 @@ export async function viewCell(run: OpenRun, cell: number): Promise<ResultOf<"st
     if (values) facts.push([columnTitle(name).replace(" per cell", ""), formatNumber(values[cell])]);
   }
   return { id: (await cells.ids())[cell], facts };
+}
+
+export async function findCell(run: OpenRun, id: string): Promise<ResultOf<"stroma/view/find">> {
+  const [ids, wanted] = [await (await run.cells()).ids(), id.trim()];
+  const cell = [wanted, wanted.toLowerCase(), `${wanted.toLowerCase()}-1`]
+    .map((form) => ids.indexOf(form))
+    .find((at) => at >= 0);
+  return { cell: cell ?? null };
+}
+
+export async function viewGeneList({ dataset }: OpenRun, path: string): Promise<ResultOf<"stroma/view/geneList">> {
+  const genes = (await listFeatures(dataset)).filter(({ kind }) => kind !== "protein");
+  const names = genes.flatMap(({ name, feature }) =>
+    [feature.id, name].map((key): [string, string] => [key.toLowerCase(), name]),
+  );
+  return readGeneList(path, new Map(names));
 }

@@ -51,7 +51,7 @@ async function tableOf(dataset: Dataset, options: SourceOptions): Promise<Table>
     numeric: [...TRANSCRIPT_SCHEMA.numeric, ...named(x, y)],
   };
   const raw = await Table.open(
-    dataset.store ? await dataset.transcripts.required((own) => own.parquetPath()) : path,
+    (dataset.store ?? dataset.selection) ? await dataset.transcripts.required((own) => own.parquetPath()) : path,
     schema,
   );
   const scale = coordinateScale ?? (!x && raw.has("x_global_px") ? UM_PER_COSMX_PIXEL : 1);

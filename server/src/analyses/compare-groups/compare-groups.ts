@@ -11,10 +11,15 @@ import type { Analysis } from "../analysis";
 import { findMarkers, markerDotPlot, markerTable, type Markers } from "../cluster/markers";
 import { readGeneCounts } from "../cluster/pipeline";
 import { logNormalize } from "../cluster/preprocess";
-import { groupCodes, groupsFor, groupsParameter } from "../groups";
+import { groupsParameter } from "../groups";
 import { about } from "../parameters";
+import { selectionParameter } from "../with-selection";
+import { sidesOf } from "./sides";
 
 const [MOST_P, LEAST_LOG2FC, NAMED_GENES] = [0.05, 1, 6];
+
+const sideSelection = (title: string, description: string): typeof selectionParameter =>
+  selectionParameter.meta({ ...about(undefined, title, description), path: "file" });
 
 const parameters = z.strictObject({
   cellGroups: groupsParameter,
@@ -28,6 +33,8 @@ const parameters = z.strictObject({
     .min(1)
     .optional()
     .meta(about(undefined, "Against", "Another group, or several. By default, all other cells.")),
+  groupSelection: sideSelection("Or a selection", "The cells of a selection, in place of a group."),
+  againstSelection: sideSelection("Or against a selection", "Cells that are on both sides are left out."),
   method: z
     .enum(["wilcoxon", "t-test"])
     .default("wilcoxon")
@@ -77,32 +84,29 @@ function volcano({ list, geneNames, groupNames }: Markers): FigureSpec {
 export const compareGroups: Analysis<typeof parameters> = {
   id: "compare-groups",
   title: "Compare two groups",
-  description: "Finds the genes that differ between two clusters or cell types.",
+  description: "Finds the genes that differ between two clusters, cell types or selections.",
   needs: ["matrix"],
   isOperation: true,
   parameters,
   settle(given) {
-    if (!given.group) throw new UserError("Name the --group to compare.");
+    if (!given.group === !given.groupSelection)
+      throw new UserError("Name the --group to compare, or give a --group-selection; one of the two.");
+    if (given.against && given.againstSelection)
+      throw new UserError("Give --against or --against-selection, not both.");
     return Promise.resolve({ parameters: given, choices: [] });
   },
-  async run({ cellGroups, group = "", against, method }, context) {
+  async run({ method, ...given }, context) {
     const warnings: string[] = [];
     const { counts, cellIds, geneNames } = await context.stage(
       { id: "read", title: "Reading the matrix", share: 0.5 },
       () => readGeneCounts(context.dataset),
     );
-    const groups = await groupsFor(context.dataset, cellGroups, cellIds, warnings);
-    const [own, other] = [groupCodes(groups, group), against === undefined ? undefined : groupCodes(groups, against)];
-    if (other?.some((code) => own.includes(code)))
-      throw new UserError("A group cannot be on both sides. Choose two different ones.");
-    const sideOfCell = groups.codes.map((code) =>
-      own.includes(code) ? 0 : (other?.includes(code) ?? code >= 0) ? 1 : -1,
-    );
+    const { sideOfCell, groupNames } = await sidesOf(context.dataset, given, cellIds, warnings);
     const cells = indicesWhere(
       cellIds.length,
       (cell) => sideOfCell[cell] >= 0 && counts.starts[cell] < counts.starts[cell + 1],
     );
-    const [sides, groupNames] = [cells.map((cell) => sideOfCell[cell]), [group, against ?? "all other cells"]];
+    const sides = cells.map((cell) => sideOfCell[cell]);
     const sizes = [0, 1].map((side) => sides.filter((one) => one === side).length);
     if (Math.min(...sizes) < 3)
       throw new UserError(

@@ -126,10 +126,11 @@ export const crop: Analysis<typeof parameters> = {
   needs: [],
   isOperation: true,
   parameters,
-  settle(given) {
+  settle(given, { dataset }) {
     const borders = [given.box, given.polygon, given.shapes].filter(Boolean).length;
     if (borders > 1) throw new UserError("Give only one of --box, --polygon and --shapes.");
-    if (borders === 0 && (given.zRange || !(given.elements ?? given.where ?? given.genes ?? given.join !== "none")))
+    const isFiltered = dataset.selection ?? given.elements ?? given.where ?? given.genes ?? given.join !== "none";
+    if (borders === 0 && (given.zRange || !isFiltered))
       throw new UserError(
         "Say what to keep: give a box (--box XMIN,YMIN,XMAX,YMAX), polygons, elements or conditions.",
       );

@@ -1,6 +1,7 @@
 /** Polygons that users draw: GeoJSON, GeoParquet, or the CSV of Xenium Explorer's selections. */
+import { scaling } from "../../model/affine";
 import { madeUnique, seriesTexts, textsOf, type Frame } from "../../model/frame";
-import { GeometryBuilder, type Geometry } from "../../model/geometry";
+import { GeometryBuilder, mapGeometry, type Geometry } from "../../model/geometry";
 import { groupBy } from "../../support/collections";
 import { FileError } from "../../support/errors";
 import { Table } from "../tables/table";
@@ -29,10 +30,19 @@ function finished(path: string, builder: GeometryBuilder, names: string[]): Name
   return { geometry, names, frame: { index: madeUnique(names), columns: new Map() } };
 }
 
-async function readGeoJson(path: string): Promise<NamedPolygons> {
-  const json = await readJsonObject(path, true);
+/** The member of a GeoJSON file in which Stroma states its `umPerUnit`. */
+export const UNIT_MEMBER = "stroma";
+
+export const isGeoJsonName = (path: string): boolean => /\.(geo)?json(\.gz)?$/i.test(path);
+
+export function featuresIn(json: Record<string, unknown>): unknown[] {
+  return [dig(json, "features") ?? dig(json, "geometries") ?? json].flat();
+}
+
+/** In µm if Stroma wrote the file, and else as they stand. */
+export function polygonsInJson(path: string, json: Record<string, unknown>): NamedPolygons {
   const [builder, names] = [new GeometryBuilder(), [] as string[]];
-  for (const item of [dig(json, "features") ?? dig(json, "geometries") ?? json].flat()) {
+  for (const item of featuresIn(json)) {
     const geometry = dig(item, "geometry") ?? item;
     const [type, coordinates] = [String(dig(geometry, "type")).toLowerCase(), dig(geometry, "coordinates")];
     if (type !== "polygon" && type !== "multipolygon") continue;
@@ -55,7 +65,8 @@ async function readGeoJson(path: string): Promise<NamedPolygons> {
     ].find((value) => typeof value === "string" || typeof value === "number");
     names.push(String(name ?? `region_${names.length + 1}`));
   }
-  return finished(path, builder, names);
+  const [polygons, umPerUnit] = [finished(path, builder, names), Number(dig(json, UNIT_MEMBER, "umPerUnit"))];
+  return umPerUnit > 0 ? { ...polygons, geometry: mapGeometry(polygons.geometry, scaling(umPerUnit)) } : polygons;
 }
 
 async function readVertexTable(path: string): Promise<NamedPolygons> {
@@ -69,7 +80,7 @@ async function readVertexTable(path: string): Promise<NamedPolygons> {
 }
 
 export async function readPolygonFile(path: string): Promise<NamedPolygons> {
-  if (/\.(geo)?json(\.gz)?$/i.test(path)) return readGeoJson(path);
+  if (isGeoJsonName(path)) return polygonsInJson(path, await readJsonObject(path, true));
   if (!/\.parquet$/i.test(path)) return readVertexTable(path);
   const { geometry, frame } = await readGeoParquet(path);
   const named = NAME_KEYS.map(([key]) => frame.columns.get(key)).find(Boolean);

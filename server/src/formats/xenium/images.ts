@@ -1,8 +1,10 @@
 /** A run's images and masks, as elements in µm. */
 import { readdir } from "node:fs/promises";
 import { join } from "node:path";
-import { chain, invert, planar, scaling } from "../../model/affine";
-import { GLOBAL, type Raster } from "../../model/elements";
+import { chain, invert, planar, scaling, stretches } from "../../model/affine";
+import type { Dataset } from "../../model/dataset";
+import { elementsOf, GLOBAL, type Raster } from "../../model/elements";
+import { findMapping } from "../../model/systems";
 import { groupBy } from "../../support/collections";
 import { nameOf, parentOf } from "../../support/remote/address";
 import { readAlignment } from "../images/alignment-file";
@@ -11,6 +13,17 @@ import { openZarrLevel } from "../images/zarr-level";
 import type { ZarrStore } from "../zarr/store";
 
 export const USUAL_PIXEL_UM = 0.2125;
+
+/** The size of the pixels in which QuPath and Xenium Explorer give positions on this data set. */
+export async function pixelUmOf(dataset: Dataset): Promise<number> {
+  const stated = (await dataset.manifest.get())?.pixelUm;
+  if (stated ?? dataset.kind === "xenium") return stated ?? USUAL_PIXEL_UM;
+  const container = await dataset.elements?.load();
+  const images = container ? elementsOf(container, "image") : [];
+  const image = images.find(({ name }) => name.startsWith("morphology")) ?? images.at(0);
+  const m = container && image && findMapping(container, image, container.view.system);
+  return m ? stretches(m)[0] / container.view.unit : 1;
+}
 
 export async function openMask(store: ZarrStore, index: number, pixelUm: number): Promise<Raster | undefined> {
   if (!store.has(`masks/${index}`)) return undefined;
