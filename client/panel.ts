@@ -5,13 +5,15 @@ import { PANEL_METHODS, type FromPanel, type ToPanel } from "../server/src/proto
 import type { ResultOf, Target } from "../server/src/protocol/requests";
 import { asPlainText, explain } from "./errors";
 import { withJobNotification } from "./jobs";
-import { pickRun } from "./pick-run";
+import { pickAnalysis, pickRun } from "./pick-run";
 import { pickPath, save } from "./saving";
 import type { ServerConnection } from "./server-connection";
 
 export interface PanelServices {
   server: ServerConnection;
   open(target: Target): void;
+  /** Passes a message to the other tabs that can be seen. */
+  tellOthers(sender: Panel, message: ToPanel): void;
   showResult(finished: ResultOf<"stroma/analysis/run">): void;
 }
 
@@ -49,7 +51,7 @@ export class Panel {
     this.post({ type: "show", target, isNew: true });
   }
 
-  private post(message: ToPanel): void {
+  post(message: ToPanel): void {
     if (this.isOpen) void this.tab.webview.postMessage(message);
   }
 
@@ -69,6 +71,7 @@ export class Panel {
       case "saveTable":
       case "saveFile":
       case "saveFindings":
+      case "saveSelections":
         return save(this.services.server, message);
       case "pickPath":
         return this.post({
@@ -87,6 +90,18 @@ export class Panel {
           });
         return;
       }
+      case "openBeside": {
+        const run = await pickRun(this.services.server);
+        return run === undefined ? undefined : this.services.open({ panel: "viewer", run, beside: message });
+      }
+      case "analyseSelection": {
+        const [{ run, file }, analysis] = [message, await pickAnalysis(this.services.server)];
+        return (
+          analysis && this.services.open({ panel: "form", run, analysis: analysis.id, parameters: { selection: file } })
+        );
+      }
+      case "cameraMove":
+        return this.services.tellOthers(this, message);
       case "stopTraining":
         return void (await this.services.server.request("stroma/training/stop", { result: message.result }));
       case "copy":
@@ -106,7 +121,7 @@ export class Panel {
     try {
       if (!PANEL_METHODS.includes(method)) throw new Error(`A panel may not send ${method}.`);
       const result = await this.services.server.request(method, params, cancellation.token);
-      const file = (result as { block?: Block }).block?.file;
+      const file = (result as { block?: Block } | null)?.block?.file;
       const bytes =
         file === undefined ? undefined : new Uint8Array(await readFile(file).finally(() => rm(file, { force: true })));
       if (!cancellation.token.isCancellationRequested) this.post({ type: "response", id, result, bytes });

@@ -1,6 +1,6 @@
 import { basename, dirname } from "node:path";
 import * as vscode from "vscode";
-import type { PanelState } from "../server/src/protocol/panel";
+import type { PanelState, ToPanel } from "../server/src/protocol/panel";
 import type { ResultOf, Target } from "../server/src/protocol/requests";
 import { Panel, type PanelServices } from "./panel";
 import { loadPanelPage } from "./panel-page";
@@ -9,9 +9,11 @@ import type { ServerConnection } from "./server-connection";
 
 const VIEW_TYPE = "stroma.panel";
 
-/** Targets with the same key share a tab. Every form gets its own. */
+const isBeside = (target: Target): boolean => target.panel === "viewer" && target.beside !== undefined;
+
+/** Targets with the same key share a tab. Every form gets its own, and so does a view beside another. */
 function keyOf(target: Target): string | undefined {
-  if (target.panel === "form") return undefined;
+  if (target.panel === "form" || isBeside(target)) return undefined;
   if (target.panel === "probes") return `probes:${target.source}`;
   if (target.panel === "table") return JSON.stringify(target.table);
   return `${target.panel}:${target.panel === "report" && target.result ? target.result : target.run}`;
@@ -32,6 +34,7 @@ function titleOf(target: Target): string {
 /** Opens the tabs, and brings them back after a reload. */
 export class Panels implements PanelServices {
   private readonly byKey = new Map<string, Panel>();
+  private readonly all = new Set<Panel>();
 
   constructor(
     private readonly context: vscode.ExtensionContext,
@@ -63,10 +66,15 @@ export class Panels implements PanelServices {
   open(target: Target): void {
     const existing = this.byKey.get(keyOf(target) ?? "");
     if (existing) return existing.show(target);
-    const tab = vscode.window.createWebviewPanel(VIEW_TYPE, titleOf(target), vscode.ViewColumn.Active, {
+    const column = isBeside(target) ? vscode.ViewColumn.Beside : vscode.ViewColumn.Active;
+    const tab = vscode.window.createWebviewPanel(VIEW_TYPE, titleOf(target), column, {
       retainContextWhenHidden: true,
     });
     this.attach(tab, target, true);
+  }
+
+  tellOthers(sender: Panel, message: ToPanel): void {
+    for (const panel of this.all) if (panel !== sender && panel.tab.visible) panel.post(message);
   }
 
   showResult({ run, result, opens }: ResultOf<"stroma/analysis/run">): void {
@@ -82,6 +90,8 @@ export class Panels implements PanelServices {
     };
     const panel = new Panel(tab, target, isNew, this, kept);
     loadPanelPage(tab.webview, this.context.extensionUri, target.panel);
+    this.all.add(panel);
+    tab.onDidDispose(() => this.all.delete(panel));
     const key = keyOf(target);
     if (key === undefined) return;
     this.byKey.set(key, panel);

@@ -5,9 +5,12 @@ import type { FromPanel } from "../server/src/protocol/panel";
 import { asPlainText } from "./errors";
 import type { ServerConnection } from "./server-connection";
 
+/** The formats that are also their files' endings. All others are CSV. */
+const FILE_FORMATS = ["svg", "png", "geojson"];
+
 let lastFolder: vscode.Uri | undefined;
 
-type Saving = Extract<FromPanel, { type: "saveFigure" | "saveTable" | "saveFile" | "saveFindings" }>;
+type Saving = Extract<FromPanel, { type: "saveFigure" | "saveTable" | "saveFile" | "saveFindings" | "saveSelections" }>;
 
 function startFolder(): vscode.Uri {
   return lastFolder ?? vscode.workspace.workspaceFolders?.[0].uri ?? vscode.Uri.file(homedir());
@@ -43,6 +46,13 @@ function write(server: ServerConnection, message: Saving, path: string): Promise
     return server.request("stroma/file/export", { result: message.result, file: message.file, path });
   if (message.type === "saveFindings")
     return server.request("stroma/probes/export", { source: message.source, table: message.table, path });
+  if (message.type === "saveSelections")
+    return server.request("stroma/selection/export", {
+      run: message.run,
+      files: message.files,
+      format: message.format,
+      path,
+    });
   if (message.type === "saveTable")
     return server.request("stroma/table/export", { table: message.table, sort: message.sort, path });
   return server.request("stroma/figure/export", { spec: message.spec, format: message.format, path });
@@ -53,7 +63,10 @@ export async function save(server: ServerConnection, message: Saving): Promise<v
   const { name, ext } =
     message.type === "saveFile"
       ? parse(message.file)
-      : { name: message.name, ext: `.${"format" in message ? message.format : "csv"}` };
+      : {
+          name: message.name,
+          ext: "format" in message && FILE_FORMATS.includes(message.format) ? `.${message.format}` : ".csv",
+        };
   const path = await pickTarget(name, ext);
   if (!path) return;
   await vscode.window.withProgress({ location: vscode.ProgressLocation.Window, title: "Saving" }, () =>

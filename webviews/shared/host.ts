@@ -39,7 +39,7 @@ export function request<M extends PanelMethod>(
       if (answered !== id) return;
       stop();
       if (error !== undefined) return reject(new Error(error));
-      const { block } = result as { block?: Block<BlockArrays> };
+      const { block } = (result ?? {}) as { block?: Block<BlockArrays> };
       resolve((block && bytes ? { ...(result as object), ...unpackBlock(block, bytes) } : result) as Received<M>);
     });
     signal?.addEventListener("abort", () => {

@@ -4,7 +4,7 @@ import "./viewer.css";
 import { fill } from "../shared/dom";
 import { listen, startPanel } from "../shared/host";
 import { onThemeChange } from "../shared/theme";
-import { initialState, type ViewState } from "./state";
+import { portableState, restoredState, type StoredState, type ViewState } from "./state";
 import { Viewer } from "./viewer";
 
 let viewer: Viewer | undefined;
@@ -16,13 +16,16 @@ function replaceViewer(run: string, state: ViewState): Viewer {
   return viewer;
 }
 
-onThemeChange(() => viewer?.repaint());
+onThemeChange(() => viewer?.change({}));
+listen("cameraMove", (move) => viewer?.stage.follow(move));
 listen("didChange", ({ changedRuns }) => {
   if (viewer && changedRuns.includes(viewer.run)) replaceViewer(viewer.run, viewer.state);
   viewer?.load();
 });
-startPanel<"viewer", ViewState>(({ run, layer, embedding, box }, saved, isNew) => {
-  const shown = viewer ?? replaceViewer(run, { ...initialState(), ...saved });
+startPanel<"viewer", StoredState>(({ run, layer, embedding, box, beside }, saved, isNew) => {
+  const given = beside?.state as StoredState | undefined;
+  const first = saved ?? (given && beside?.run !== run ? portableState(given) : given);
+  const shown = viewer ?? replaceViewer(run, restoredState(first));
   if (isNew || !saved)
     shown.change({ ...(layer && { layer }), ...(embedding && { embedding }), ...(box && { frame: box }) });
   shown.load();

@@ -1,4 +1,5 @@
 import type { Box } from "../../server/src/protocol/geometry";
+import type { Xy } from "./state";
 
 /** Far outside any view, for points without a position, since GPUs differ in what they make of NaN. */
 const NOWHERE = -1e9;
@@ -23,6 +24,10 @@ export class Points {
     return Number.isFinite(this.x[index] + this.y[index]);
   }
 
+  at(index: number): Xy | undefined {
+    return this.has(index) ? [this.x[index], this.y[index]] : undefined;
+  }
+
   /** The nearest point within `reach`, or −1. A scan of a million points takes less time than GPU picking. */
   nearest(x: number, y: number, reach: number): number {
     let [found, least] = [-1, reach * reach];
@@ -33,6 +38,13 @@ export class Points {
       least = squared;
     }
     return found;
+  }
+
+  countWithin([x0, y0, x1, y1]: Box): number {
+    const { x, y } = this;
+    let count = 0;
+    for (let i = 0; i < x.length; i++) if (x[i] >= x0 && x[i] <= x1 && y[i] >= y0 && y[i] <= y1) count++;
+    return count;
   }
 
   within([x0, y0, x1, y1]: Box): number[] {

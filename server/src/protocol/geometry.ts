@@ -22,3 +22,7 @@ export function joinBoxes(boxes: (Box | undefined)[]): Box | undefined {
     corners.flatMap((box) => [box[1], box[3]]),
   );
 }
+
+export function contains(outer: Box, inner: Box): boolean {
+  return outer[0] <= inner[0] && outer[1] <= inner[1] && outer[2] >= inner[2] && outer[3] >= inner[3];
+}

@@ -20,8 +20,8 @@ export type Target =
       embedding?: string;
       /** Goes there and frames it. */
       box?: Box;
-      /** It is a further tab, beside another view, and starts from this state. */
-      beside?: { state: unknown };
+      /** It is a further tab, beside a view of `run`, and starts from that view's state. */
+      beside?: { run: string; state: unknown };
     }
   | { panel: "report"; run: string; result?: string }
   | { panel: "table"; table: TableRef; title: string }

@@ -1,6 +1,6 @@
-import type { Fact } from "../../server/src/protocol/requests";
-import { element, factList, fill } from "../shared/dom";
-import { Latest, request } from "../shared/host";
+import type { Fact } from "../../../server/src/protocol/requests";
+import { element, factList, fill } from "../../shared/dom";
+import { Latest, request } from "../../shared/host";
 
 const OFFSET_PX = 14;
 

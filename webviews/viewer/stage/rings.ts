@@ -1,10 +1,18 @@
-import type { Received } from "../shared/host";
+import type { Received } from "../../shared/host";
+
+interface RingData {
+  length: number;
+  startIndices: Uint32Array;
+  attributes: Record<string, { value: Float32Array; size: number }>;
+}
 
 /** Outlines as deck.gl takes them: each ring closed, with its first vertex repeated. */
 export class Rings {
   readonly cells: Int32Array;
   readonly starts: Uint32Array;
   readonly xy: Float32Array;
+  readonly polygons: RingData;
+  readonly paths: RingData;
 
   constructor({ starts, xy, cells }: Received<"stroma/view/outlines">) {
     this.cells = cells;
@@ -15,6 +23,11 @@ export class Rings {
       this.xy.set(vertices, 2 * this.starts[ring]);
       this.xy.set(vertices.subarray(0, 2), 2 * this.starts[ring + 1] - 2);
     }
+    [this.polygons, this.paths] = ["getPolygon", "getPath"].map((name) => ({
+      length: cells.length,
+      startIndices: this.starts,
+      attributes: { [name]: { value: this.xy, size: 2 } },
+    }));
   }
 
   /** The cell whose outline holds the point, or −1. */

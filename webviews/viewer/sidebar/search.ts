@@ -1,13 +1,14 @@
-import { naturalOrder } from "../../server/src/protocol/text";
-import type { FeatureChoice } from "../../server/src/protocol/view";
-import { linkButton, textField } from "../shared/controls";
-import { element, fill } from "../shared/dom";
-import { warningMark } from "../shared/gene-warning";
+import { naturalOrder } from "../../../server/src/protocol/text";
+import type { FeatureChoice } from "../../../server/src/protocol/view";
+import { linkButton, textField } from "../../shared/controls";
+import { element, fill } from "../../shared/dom";
+import { warningMark } from "../../shared/gene-warning";
 
 const MAX_MATCHES = 8;
 
 export interface SearchActions {
   colourBy(feature: FeatureChoice): void;
+  blend(feature: FeatureChoice): void;
   showTranscripts(feature: FeatureChoice): void;
 }
 
@@ -34,6 +35,7 @@ export function geneSearch(features: FeatureChoice[], hasTranscripts: boolean, a
       {},
       element("span", { title: name }, name, kind !== "gene" && element("span", { class: "quiet" }, ` ${kind}`)),
       inMatrix && linkButton("cells", () => choose("colourBy", feature), `Colour cells by ${kind} ${name}`),
+      inMatrix && linkButton("blend", () => choose("blend", feature), `Blend in ${kind} ${name}`),
       hasTranscripts &&
         kind !== "protein" &&
         linkButton("transcripts", () => choose("showTranscripts", feature), `Show transcripts of ${name}`),
