@@ -9,10 +9,18 @@ import { imageLayer, keyLayer, type Layer } from "./raster";
 const LONG_SIDE = 350;
 const PIXELS_PER_UNIT = 3;
 const MAX_LEGEND_ENTRIES = 60;
+/** Of 255. */
+const FAINT = 60;
 
 export type Colouring =
   | { title: string; values: ArrayLike<number>; ramp?: "heat" }
-  | { title: string; codes: ArrayLike<number>; categories: string[]; colors?: string[] };
+  | {
+      title: string;
+      codes: ArrayLike<number>;
+      categories: string[];
+      colors?: string[];
+      /** This category is drawn beneath the others, and see-through. */ faint?: number;
+    };
 
 interface Points {
   x: ArrayLike<number>;
@@ -26,6 +34,7 @@ function drawPoints(
   height: number,
   flip: boolean,
   colorOf: (i: number) => Rgb,
+  isFaint?: (i: number) => boolean,
 ): Uint8Array {
   const pixels = new Uint8Array(4 * width * height);
   const radius = Math.max(0.7, Math.min(9, 0.42 * Math.sqrt((width * height) / x.length) * (flip ? 0.75 : 1)));
@@ -34,12 +43,14 @@ function drawPoints(
     const px = (width * (x[i] - box[0])) / (box[2] - box[0]) - 0.5;
     const py = (height * (flip ? box[3] - y[i] : y[i] - box[1])) / (box[3] - box[1]) - 0.5;
     const color = colorOf(i);
+    const opacity = isFaint?.(i) ? FAINT : 255;
     for (let row = Math.max(0, Math.ceil(py - radius)); row <= Math.min(height - 1, py + radius); row++) {
       for (let column = Math.max(0, Math.ceil(px - radius)); column <= Math.min(width - 1, px + radius); column++) {
         if ((row - py) ** 2 + (column - px) ** 2 > radius * radius + 0.02) continue;
         const at = 4 * (row * width + column);
+        if (pixels[at + 3] > opacity) continue;
         for (let channel = 0; channel < 3; channel++) pixels[at + channel] = color[channel];
-        pixels[at + 3] = 255;
+        pixels[at + 3] = opacity;
       }
     }
   }
@@ -149,7 +160,9 @@ function mapOf(draw: Drawing, colouring: Colouring | undefined, frame: Frame): F
 }
 
 export function pointMap(points: Points, colouring: Colouring | undefined, frame: Frame): FigureSpec {
-  return mapOf((...canvas) => drawPoints(points, ...canvas), colouring, {
+  const isFaint =
+    colouring && "faint" in colouring ? (i: number): boolean => colouring.codes[i] === colouring.faint : undefined;
+  return mapOf((...canvas) => drawPoints(points, ...canvas, isFaint), colouring, {
     ...frame,
     extent: frame.extent ?? extentOf(points.x, points.y),
   });

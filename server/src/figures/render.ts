@@ -1,14 +1,19 @@
 import { readFile } from "node:fs/promises";
 import { initWasm, Resvg } from "@resvg/resvg-wasm";
+import * as vega from "vega";
 import { loader, parse, View, type Loader } from "vega";
 import { expressionInterpreter } from "vega-interpreter";
 import { compile } from "vega-lite";
 import { figureTheme, type FigureSpec, type ImageFormat } from "../protocol/figure";
 import { distFile } from "../support/assets";
 import { lazy } from "../support/lazy";
+import { textWidth } from "./text-width";
 
 /** Three times the size on screen: about 300 dots per inch. */
 const PNG_ZOOM = 3;
+
+// Without a canvas, Vega takes every letter for a wide one, and so cuts labels short and leaves wide margins.
+(vega as unknown as { textMetrics: { width: typeof textWidth } }).textMetrics.width = textWidth;
 
 const font = lazy(async () => {
   await initWasm(await readFile(distFile("resvg.wasm")));

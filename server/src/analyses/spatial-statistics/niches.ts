@@ -1,0 +1,67 @@
+/** Niches as named groups of cells, with what each is made of. */
+import type { Niches } from "../../compute/spatial/niches";
+import { descendingOrder, sum } from "../../compute/statistics";
+import { tissueMap } from "../../figures/point-map";
+import { stackedShares } from "../../figures/spatial-charts";
+import { groupColors } from "../../protocol/palette";
+import { formatNumber } from "../../protocol/text";
+import { groupsLayer, groupsTable } from "../groups";
+import { tableOf } from "../outputs";
+import { crossCounts, rounded, spoken, type Finding } from "./finding";
+import type { Groups, Linked } from "./tissue";
+
+/** A niche is named after its largest group, and after a second one with this share. */
+const NAMED_SHARE = 0.2;
+
+export function describeNiches({ count, nicheOf, heterogeneity }: Niches, tissue: Linked, groups: Groups): Finding {
+  const outline = {
+    summary: { niches: count, nicheHeterogeneity: rounded(heterogeneity) },
+    highlights: [["Niches", formatNumber(count)]] as Finding["highlights"],
+    perCell: [],
+  };
+  if (count === 0)
+    return { ...outline, sentence: "The groups are too evenly mixed to form niches.", tables: [], figures: [] };
+
+  const counts = crossCounts(nicheOf, count, groups.codes, groups.sizes.length);
+  const names = counts.map((ofNiche, niche) => {
+    const [first, second] = descendingOrder(ofNiche);
+    const leaders = ofNiche[second] >= NAMED_SHARE * sum(ofNiche) ? [first, second] : [first];
+    return `Niche ${niche + 1}: ${leaders.map((group) => spoken(groups.categories[group])).join(" + ")}`;
+  });
+  const [colors, everywhere] = [groupColors(names), sum(groups.sizes)];
+  const rows = counts.flatMap((ofNiche, niche) =>
+    groups.categories.map((group, code) => {
+      const share = ofNiche[code] / sum(ofNiche);
+      const enrichment = rounded((share * everywhere) / groups.sizes[code]);
+      return { niche: names[niche], group, n_cells: ofNiche[code], share: rounded(share), enrichment };
+    }),
+  );
+  const help = "The cells of each niche by group. enrichment is the group's share there over its share of all cells.";
+  return {
+    ...outline,
+    sentence: `The tissue falls into ${count} niches.`,
+    tables: [
+      tableOf("niche_composition", "Groups by niche", help, rows),
+      { ...groupsTable(tissue.cellIds, (cell) => names[nicheOf[cell]]), title: "Niches of the cells" },
+    ],
+    figures: [
+      {
+        id: "niche_map",
+        title: "Niches",
+        caption: `Cells whose ${tissue.wide.k} nearest neighbours are a similar mix of groups share a niche. It is named after its commonest groups.`,
+        spec: tissueMap(tissue, { title: "Niche", codes: nicheOf, categories: names, colors }),
+      },
+      {
+        id: "niche_composition",
+        title: "What each niche is made of",
+        caption: "Each bar is a niche, with its number of cells.",
+        spec: stackedShares(
+          counts.map((ofNiche, niche) => [names[niche], ofNiche]),
+          groups,
+          "Group",
+        ),
+      },
+    ],
+    layers: [groupsLayer("niche", "Niche", names, colors)],
+  };
+}
