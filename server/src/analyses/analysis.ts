@@ -28,6 +28,49 @@ export interface Situation {
 /** `stage` stands in for the stage's title. */
 export type StageDetail = Partial<Pick<JobProgress, "stage" | "training">>;
 
+export const REUSE = ["latest", "identical", "none"] as const;
+
+/** Another analysis, run on the same cells as a result of its own. */
+export interface StepRequest {
+  analysis: string;
+  parameters: ParameterValues;
+  /** Holds a folder for each analysis, with its results. */
+  folder: string;
+  /** `latest` takes a finished result whatever its other parameters, and `identical` only if all are the same. */
+  reuse: (typeof REUSE)[number];
+  /** Parameters that even the latest result must share, as it must those that are given. */
+  pinned?: string[];
+  /** A result is out of date once the run has gained a file. */
+  readsEveryPart?: boolean;
+}
+
+export interface Step extends Pick<
+  AnalysisOutput,
+  "summary" | "highlights" | "verdict" | "warnings" | "notes" | "layers"
+> {
+  analysis: string;
+  title: string;
+  folder: string;
+  isReused: boolean;
+  /** Every value that it really used. */
+  parameters: ParameterValues;
+  seed: number;
+  choices?: string[];
+  command: string;
+  createdAt: string;
+  inputs: { file: string; sha256: string }[];
+  figures(): Promise<Figure[]>;
+  /** The first rows of a table, as text. None if there is no such table. */
+  rows(table: string, limit: number): Promise<Record<string, string>[]>;
+}
+
+export interface Steps {
+  /** A finished result that answers the request and whose input files are unchanged. */
+  find(request: StepRequest): Promise<Step | undefined>;
+  /** That, or else a new one. */
+  run(request: StepRequest, report: (fraction: number, detail?: StageDetail) => void): Promise<Step>;
+}
+
 export interface AnalysisContext extends Situation {
   stage<T>(
     stage: Stage,
@@ -35,6 +78,7 @@ export interface AnalysisContext extends Situation {
   ): Promise<T>;
   /** While `work` runs, the user can ask it to finish early with what it has. */
   stoppable<T>(work: (stop: AbortSignal) => Promise<T>): Promise<T>;
+  steps: Steps;
   /** Tidies up once the result is safely in place. */
   afterSaving(tidy: () => Promise<void>): void;
 }

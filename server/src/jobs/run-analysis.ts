@@ -12,6 +12,7 @@ import { checkJob, type AnalysisJob } from "./check-job";
 import { publishOutput } from "./output-folder";
 import { FORMAT_VERSION, RESULT_FILE, type ResultRecord } from "./result-record";
 import { EarlyStop } from "./early-stop";
+import { StepRunner } from "./steps";
 import { fingerprintInputs, portablePath, writeOutputFiles } from "./write-result";
 
 export interface FinishedJob {
@@ -68,9 +69,11 @@ export async function runAnalysis(
     return value;
   };
   const tidyings: (() => Promise<void>)[] = [];
+  const steps = new StepRunner({ ...situation, parameters }, runAnalysis);
   const output = await analysis.run(parameters, {
     ...situation,
     stage,
+    steps,
     stoppable: (work) => earlyStop.during(work),
     afterSaving: (tidy) => tidyings.push(tidy),
   });
@@ -111,7 +114,8 @@ export async function runAnalysis(
   const previous = await publishOutput(out, [dataset.path], async (staging) => {
     await stage({ id: "write", title: "Saving the result", share: 1 - done }, async (report) => {
       Object.assign(record, await writeOutputFiles(staging, output, simulated, (fraction) => report(fraction)));
-      record.input.fingerprints = await fingerprintInputs(dataset, [...otherFiles, ...(output.drewOn ?? [])]);
+      const own = await fingerprintInputs(dataset, [...otherFiles, ...(output.drewOn ?? [])]);
+      record.input.fingerprints = [...own, ...steps.fingerprintsBeyond(own)];
     });
     timings.total = secondsSince(startedAt);
     await writeRecord(staging, record);
