@@ -14,6 +14,7 @@ import { benchClassifier, benchCorrelation, benchResistance } from "./protein.mj
 import { benchCorrection, benchResegment, benchSegmentationScale } from "./segmentation.mjs";
 import { gigabytes } from "./report.mjs";
 import { SCRATCH, simulatedRun } from "./setup.mjs";
+import { benchSpatial, benchSpatialSlide } from "./spatial.mjs";
 import { benchStores } from "./stores.mjs";
 
 const ON_THE_RUN = { open: benchOpen, listing: benchListing, cluster: benchCluster };
@@ -27,6 +28,8 @@ const BENCHES = {
   classifier: benchClassifier,
   resistance: benchResistance,
   stores: benchStores,
+  spatial: benchSpatial,
+  "spatial-slide": benchSpatialSlide,
   labels: benchLabels,
   "label-speed": benchLabelSpeed,
   "missing-types": benchMissingTypes,

@@ -79,6 +79,10 @@ export function runProteinPeer(...args) {
   return runPython(python("-protein"), FREE_BLAS, ["peer_protein.py", ...args]);
 }
 
+export function runSquidpyPeer(...args) {
+  return runPython(python("-squidpy"), { ...FREE_BLAS, TQDM_DISABLE: "1" }, ["peer_spatial.py", ...args]);
+}
+
 /** MisTIC needs Python 3.10. */
 export function runMisticPeer(...args) {
   return runPython(

@@ -5,6 +5,7 @@ import { copyElement, exportRun, joinRuns, removeFromStore } from "./exporting";
 import { withJobNotification } from "./jobs";
 import type { Panels } from "./panels";
 import { pickRun } from "./pick-run";
+import { reviewNow } from "./review";
 import type { RunsView } from "./runs-view";
 import { pickPath } from "./saving";
 import type { ServerConnection } from "./server-connection";
@@ -89,6 +90,10 @@ export function registerCommands(
     "stroma.export": async (subject: Subject) => {
       const run = await runOf(server, subject);
       if (run) await exportRun(server, run);
+    },
+    "stroma.review": async (subject: Subject) => {
+      const run = await runOf(server, subject);
+      if (run) await reviewNow(panels, run);
     },
     "stroma.join": () => joinRuns(server),
     "stroma.copyElement": ({ ref }: TreeNode) => ref.kind === "element" && copyElement(server, ref),

@@ -6,6 +6,7 @@ import type { ResultOf, Target } from "../server/src/protocol/requests";
 import { asPlainText, explain } from "./errors";
 import { withJobNotification } from "./jobs";
 import { pickAnalysis, pickRun } from "./pick-run";
+import { openPage } from "./review";
 import { pickPath, save } from "./saving";
 import type { ServerConnection } from "./server-connection";
 
@@ -73,6 +74,8 @@ export class Panel {
       case "saveFindings":
       case "saveSelections":
         return save(this.services.server, message);
+      case "openPage":
+        return openPage(message);
       case "pickPath":
         return this.post({
           type: "response",

@@ -17,13 +17,17 @@ import { proteinGeneCorrelation } from "./protein-gene-correlation/protein-gene-
 import { qc } from "./qc/qc";
 import { rasterize } from "./rasterize/rasterize";
 import { resegment } from "./resegment/resegment";
+import { review } from "./review/review";
+import { spatialStatistics } from "./spatial-statistics/spatial-statistics";
 import { tiles } from "./tiles/tiles";
 import { withSelection } from "./with-selection";
 
 export const ANALYSES: Analysis[] = [
+  review,
   qc,
   cluster,
   labelTransfer,
+  spatialStatistics,
   resegment,
   correctTranscripts,
   positionGnn,

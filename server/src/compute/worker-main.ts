@@ -16,6 +16,9 @@ import { segmentTileTask } from "./segmentation/tile";
 import { sharedNeighboursTask } from "./shared-neighbours";
 import { shiftedMapsTask } from "./shifts";
 import { siteSearchTask } from "./sites/search";
+import { pairCountsTask } from "./spatial/co-occurrence";
+import { moranSumsTask } from "./spatial/moran";
+import { nearestSegmentTask } from "./spatial/nearest-segment";
 import { classifyTask } from "./training/classify";
 import { laneTask } from "./training/lanes";
 import { epochTask } from "./umap/layout";
@@ -39,6 +42,9 @@ const TASKS: Task<never, unknown>[] = [
   siteSearchTask,
   kMeansTask,
   planarSearchTask,
+  pairCountsTask,
+  moranSumsTask,
+  nearestSegmentTask,
   shiftedMapsTask,
   classifyTask,
   sharedNeighboursTask,

@@ -29,6 +29,7 @@ export function figureTheme(text: string, background: string, font: string): Con
     view: { stroke: null },
     axis: { ...labels, domainColor: text, tickColor: text, gridColor: text, gridOpacity: 0.12, labelLimit: 300 },
     legend: { ...labels, labelLimit: 300, titleLimit: 400 },
+    header: labels,
     title: { color: text, subtitleColor: text, fontSize: 14, anchor: "start" },
     rule: { color: text },
     text: { color: text },

@@ -59,6 +59,7 @@ export type FromPanel =
   | ({ type: "cameraMove" } & CameraMove)
   | { type: "linkProbes"; source: string }
   | { type: "saveFile"; result: string; file: string }
+  | { type: "openPage"; result: string; file: string }
   /** Answered by a response whose result is `{ path }`, without one if the user cancels. */
   | { type: "pickPath"; id: number; title: string; isFolder: boolean }
   | { type: "stopTraining"; result: string }
