@@ -16,10 +16,12 @@ import { gigabytes } from "./report.mjs";
 import { SCRATCH, simulatedRun } from "./setup.mjs";
 import { benchSpatial, benchSpatialSlide } from "./spatial.mjs";
 import { benchStores } from "./stores.mjs";
+import { benchViewer } from "./viewer.mjs";
 
 const ON_THE_RUN = { open: benchOpen, listing: benchListing, cluster: benchCluster };
 const BENCHES = {
   ...ON_THE_RUN,
+  viewer: benchViewer,
   gnn: benchGnn,
   "gnn-slide": benchGnnSlide,
   "gnn-memory": benchGnnMemory,
