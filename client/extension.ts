@@ -18,6 +18,7 @@ export function activate(context: vscode.ExtensionContext): void {
     runsView,
     ...panels.register(),
     ...registerCommands(context, server, runsView, panels),
+    vscode.workspace.onDidGrantWorkspaceTrust(() => offerRestart(server)),
     vscode.workspace.onDidChangeConfiguration(
       (change) => change.affectsConfiguration("stroma") && offerRestart(server),
     ),

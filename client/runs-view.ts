@@ -15,6 +15,7 @@ export class RunsView implements vscode.TreeDataProvider<TreeNode>, vscode.Dispo
   private readonly view = vscode.window.createTreeView("stroma.runs", {
     treeDataProvider: this,
     showCollapseAll: true,
+    canSelectMany: true,
   });
   private readonly listener: vscode.Disposable;
 

@@ -27,6 +27,25 @@ function setting<T>(name: string): T | undefined {
   return vscode.workspace.getConfiguration("stroma").get<T>(name) || undefined;
 }
 
+/** The settings that the command line takes from these variables, and that a cluster's jobs inherit. */
+const VARIABLES = {
+  cacheFolder: "STROMA_CACHE_DIR",
+  cacheLimit: "STROMA_CACHE_GB",
+  memoryLimit: "STROMA_MEMORY_GB",
+  codePage: "STROMA_CODE_PAGE",
+  snakemakePath: "STROMA_SNAKEMAKE",
+  snakemakeProfile: "STROMA_SNAKEMAKE_PROFILE",
+};
+
+function serverEnvironment(): NodeJS.ProcessEnv {
+  const env: NodeJS.ProcessEnv = { ...process.env, STROMA_UNTRUSTED: vscode.workspace.isTrusted ? "" : "1" };
+  for (const [name, variable] of Object.entries(VARIABLES)) {
+    const value = setting<string | number>(name);
+    if (value !== undefined) env[variable] = String(value);
+  }
+  return env;
+}
+
 /** The server's process, which is started again whenever it dies. */
 export class ServerConnection implements vscode.Disposable {
   private readonly changed = new vscode.EventEmitter<DidChange>();
@@ -40,8 +59,7 @@ export class ServerConnection implements vscode.Disposable {
   }
 
   private createClient(): LanguageClient {
-    const cacheFolder = setting<string>("cacheFolder");
-    const options = { env: { ...process.env, ...(cacheFolder && { STROMA_CACHE_DIR: cacheFolder }) } };
+    const options = { env: serverEnvironment() };
     const run: NodeModule = {
       module: this.context.asAbsolutePath("dist/server.mjs"),
       transport: TransportKind.ipc,

@@ -2,7 +2,7 @@
 /** The command line. Exit status 0 is success, 2 is bad input or usage, and 1 is anything else. */
 import { CommanderError } from "commander";
 import { EarlyStop } from "../jobs/early-stop";
-import { errorCode, messageOf, UserError } from "../support/errors";
+import { diskFault, errorCode, messageOf, UserError } from "../support/errors";
 import { spellOutOptFlags } from "./opt";
 import { createProgram } from "./program";
 
@@ -22,8 +22,8 @@ try {
 } catch (error) {
   if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2;
   else {
-    const isExplained = error instanceof UserError || errorCode(error)?.match(/^E[A-Z]+$/);
-    console.error(isExplained ? `stroma: ${messageOf(error)}` : error);
+    const isExplained = error instanceof UserError || diskFault(error) || errorCode(error)?.match(/^E[A-Z]+$/);
+    console.error(isExplained ? `stroma: ${diskFault(error) ?? messageOf(error)}` : error);
     process.exitCode = error instanceof UserError ? 2 : 1;
   }
 }

@@ -1,23 +1,28 @@
 import { Command, Option } from "commander";
+import type { Analysis } from "../analyses/analysis";
 import { describeAnalysis, parseParameters } from "../analyses/parameters";
 import { ANALYSES, findAnalysis } from "../analyses/registry";
 import { inputOptions } from "../formats/input-options";
 import { openDataset } from "../formats/open-dataset";
 import { exportResultFigures } from "../workspace/export";
-import { runSettings } from "../jobs/check-job";
+import { runSettings, type AnalysisJob } from "../jobs/check-job";
 import type { EarlyStop } from "../jobs/early-stop";
-import { runAnalysis } from "../jobs/run-analysis";
+import { refuseInsideRun } from "../jobs/output-folder";
+import { runAnalysis, type FinishedJob } from "../jobs/run-analysis";
 import { runSimulationJob } from "../jobs/run-simulation";
 import { inspectDataset } from "../ops/inspect";
 import type { ImageFormat } from "../protocol/figure";
 import type { Fact } from "../protocol/requests";
 import { simulationOptions } from "../simulate/options";
 import { VERSION } from "../support/assets";
+import { Beacon } from "../support/beacon";
 import { UserError } from "../support/errors";
+import { addCache } from "./cache";
 import { addOpt } from "./opt";
 import { printFacts, printInfo, printJson, progressPrinter } from "./output";
 import { addSchemaOptions } from "./schema-options";
 import { addConvert, addRemove } from "./stores";
+import { addStudy } from "./study";
 
 const RUN_PATH =
   "a run's folder, one of its files or its .tar.gz, on disk or at an HTTP(S) address; or another data set";
@@ -52,6 +57,24 @@ function addList(program: Command): void {
     });
 }
 
+function inputOf({ fileInput, checkSamples }: Analysis): string {
+  if (checkSamples) return "a sample sheet";
+  return fileInput ? `the --${fileInput.file} file, or ${RUN_PATH}` : RUN_PATH;
+}
+
+/** A study's job is never stopped early, since what it had would pass for a finished result. */
+function runShowingStatus(job: AnalysisJob, path: string): Promise<FinishedJob> {
+  refuseInsideRun(path, []);
+  const [beacon, print] = [new Beacon(path), progressPrinter()];
+  process.once("exit", () => beacon.stopUnlessEnded());
+  return beacon.during(() =>
+    runAnalysis(job, (progress) => {
+      print(progress);
+      beacon.update({ fraction: progress.fraction, message: progress.stage });
+    }),
+  );
+}
+
 function addRun(program: Command, earlyStop: EarlyStop): void {
   const run = program.command("run").description("Run an analysis and write its result folder.");
   run.on("command:*", ([id]: string[]) => findAnalysis(id));
@@ -59,16 +82,19 @@ function addRun(program: Command, earlyStop: EarlyStop): void {
     const command = run
       .command(analysis.id)
       .description(analysis.description)
-      .argument("<input>", analysis.fileInput ? `the --${analysis.fileInput.file} file, or ${RUN_PATH}` : RUN_PATH)
+      .argument("<input>", inputOf(analysis))
       .requiredOption("--out <folder>", "the result folder; a result already there is kept beside it")
-      .option("--json", "print result.json");
+      .option("--json", "print result.json")
+      .option("--status <file>", "keep the job's progress in this JSON file, as a study's workflow does");
     const [settings, parameters] = [
       addSchemaOptions(command, runSettings),
       addSchemaOptions(command, analysis.parameters),
     ];
-    command.action(async (input: string, { out, json }: { out: string; json?: true }) => {
+    command.action(async (input: string, { out, json, status }: { out: string; json?: true; status?: string }) => {
       const job = { analysis: analysis.id, input, out, parameters: parameters(), settings: settings() };
-      const { folder, record, previous, hasFailed } = await runAnalysis(job, progressPrinter(), earlyStop);
+      const { folder, record, previous, hasFailed } = await (status
+        ? runShowingStatus(job, status)
+        : runAnalysis(job, progressPrinter(), earlyStop));
       for (const warning of record.warnings) console.error(`Warning: ${warning}`);
       if (hasFailed) process.exitCode = 1;
       if (previous) console.error(`The earlier result is now in ${previous}`);
@@ -112,7 +138,18 @@ export function createProgram(earlyStop: EarlyStop): Command {
     .version(VERSION)
     .enablePositionalOptions()
     .exitOverride();
-  for (const add of [addInfo, addList, addRun, addConvert, addRemove, addOpt, addFigures, addSimulate])
+  for (const add of [
+    addInfo,
+    addList,
+    addRun,
+    addStudy,
+    addConvert,
+    addRemove,
+    addOpt,
+    addFigures,
+    addSimulate,
+    addCache,
+  ])
     add(program, earlyStop);
   return program;
 }

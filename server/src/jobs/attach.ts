@@ -6,7 +6,7 @@ import { legalName } from "../model/elements";
 import { seriesOf } from "../model/frame";
 import { unmatchedIdsMessage } from "../ops/inspect";
 import { UserError } from "../support/errors";
-import { freePath } from "./output-folder";
+import { freePath } from "../support/names";
 import { readResult } from "./result-record";
 import { openResultCells, readLayer } from "./result-tables";
 

@@ -6,6 +6,7 @@ import * as z from "zod";
 import type { Analysis, Situation } from "../analyses/analysis";
 import { allowedValues, describeParameters, parseParameters } from "../analyses/parameters";
 import { findAnalysis } from "../analyses/registry";
+import { readSamples, sheetDataset } from "../analyses/samples/samples";
 import { requireRuntime } from "../compute/tensor/runtime";
 import { chooseDevice } from "../compute/training/choose-device";
 import { inputOptionsIn } from "../formats/input-options";
@@ -15,6 +16,7 @@ import type { ParameterValues } from "../protocol/analysis";
 import { UserError } from "../support/errors";
 import { realPath } from "../support/files";
 import { commandFor } from "./command";
+import { checkFit } from "./demands";
 import { checkOutputFolder, refuseInsideRun } from "./output-folder";
 import type { ResultRecord } from "./result-record";
 
@@ -59,7 +61,7 @@ export interface CheckedJob extends Situation {
 }
 
 /** Makes the parameters' paths absolute, and returns those of files. */
-function resolvePaths(analysis: Analysis, parameters: ParameterValues, run: string): string[] {
+export function resolvePaths(analysis: Analysis, parameters: ParameterValues, run: string): string[] {
   return Object.entries(describeParameters(analysis.parameters)).flatMap(([name, schema]) => {
     const given = parameters[name];
     if (!schema.path || typeof given !== "string" || schema.keywords?.includes(given)) return [];
@@ -73,7 +75,9 @@ function resolvePaths(analysis: Analysis, parameters: ParameterValues, run: stri
   });
 }
 
-async function openInput({ fileInput }: Analysis, input: string, parameters: ParameterValues): Promise<Dataset> {
+async function openInput(analysis: Analysis, input: string, parameters: ParameterValues): Promise<Dataset> {
+  const { fileInput } = analysis;
+  if (analysis.checkSamples) return sheetDataset(input);
   if (!fileInput || !(await isOtherFile(input))) return openDataset(input, inputOptionsIn(parameters));
   const file = resolve(String((parameters[fileInput.file] ??= input)));
   const run = parameters[fileInput.run];
@@ -92,6 +96,7 @@ export async function checkJob(job: AnalysisJob): Promise<CheckedJob> {
   const out = realPath(job.out);
   await checkOutputFolder(out, [dataset.path]);
   const otherFiles = resolvePaths(analysis, given, dataset.path);
+  if (given.selection === undefined) await checkFit(analysis, dataset);
 
   if (analysis.needsRuntime) requireRuntime();
   const chosen = analysis.trains || device === "gpu" ? await chooseDevice(device) : undefined;
@@ -100,6 +105,7 @@ export async function checkJob(job: AnalysisJob): Promise<CheckedJob> {
   const parameters = (settled?.parameters ?? given) as ResultRecord["parameters"];
   otherFiles.push(...(settled?.otherFiles ?? []));
   const choices = [...(chosen ? [chosen.reason] : []), ...(settled?.choices ?? [])];
+  if (analysis.checkSamples) choices.push(...analysis.checkSamples(await readSamples(dataset.path), parameters));
   const command = commandFor(analysis, dataset.path, out, parameters, { seed, device });
   return { ...situation, analysis, parameters, choices, otherFiles, command };
 }

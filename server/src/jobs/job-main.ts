@@ -2,7 +2,7 @@
 import { openDataset } from "../formats/open-dataset";
 import { inspectDataset } from "../ops/inspect";
 import type { JobProgress } from "../protocol/analysis";
-import { messageOf, UserError } from "../support/errors";
+import { diskFault, messageOf, UserError } from "../support/errors";
 import { EarlyStop } from "./early-stop";
 import { STOP, type JobMessage, type JobOrder } from "./job";
 import { runAnalysis } from "./run-analysis";
@@ -34,7 +34,7 @@ process.on("message", (order: JobOrder | typeof STOP) => {
     (error: unknown) => {
       const isUserError = error instanceof UserError;
       if (!isUserError) console.error(error);
-      send({ type: "failed", message: messageOf(error), isUserError }, () => process.exit(1));
+      send({ type: "failed", message: diskFault(error) ?? messageOf(error), isUserError }, () => process.exit(1));
     },
   );
 });

@@ -2,10 +2,14 @@
 import { constants, existsSync } from "node:fs";
 import { access, readdir, rename, rmdir } from "node:fs/promises";
 import { dirname, join } from "node:path";
+import { setTimeout } from "node:timers/promises";
 import { UserError } from "../support/errors";
 import { isInside, realPath, statIfPresent } from "../support/files";
-import { publishFolder } from "../support/staging";
+import { freePath } from "../support/names";
+import { flushFolder, withScratchFolder } from "../support/staging";
 import { readOwnResult } from "./result-record";
+
+const PUBLISHING_ATTEMPTS = 6;
 
 /** The run that holds `path`: one of `runs`, or any folder with an experiment.xenium. */
 export function enclosingRun(path: string, runs: string[]): string | undefined {
@@ -51,26 +55,27 @@ export async function checkOutputFolder(folder: string, runs: string[]): Promise
   return isResult ? "result" : isEmpty ? "empty" : "free";
 }
 
-/** `path`, or the first of `path-2`, `path-3`, … that is free. */
-export function freePath(path: string, isTaken: (candidate: string) => boolean = existsSync): string {
-  let candidate = path;
-  for (let number = 2; isTaken(candidate); number++) candidate = `${path}-${number}`;
-  return candidate;
-}
-
 /** Fills the folder out of sight and puts it in place. An earlier result there is kept beside it; returns where. */
-export async function publishOutput(
+export function publishOutput(
   folder: string,
   runs: string[],
   fill: (staging: string) => Promise<void>,
 ): Promise<string | undefined> {
-  return publishFolder(folder, async (staging) => {
+  return withScratchFolder(dirname(folder), async (staging) => {
     await fill(staging);
-    const state = await checkOutputFolder(folder, runs);
-    if (state === "empty") await rmdir(folder);
-    if (state !== "result") return undefined;
-    const aside = freePath(`${folder}-previous`);
-    await rename(folder, aside);
-    return aside;
+    await flushFolder(staging);
+    for (let aside: string | undefined, attempt = 1; ; attempt++) {
+      try {
+        const state = await checkOutputFolder(folder, runs);
+        if (state === "empty") await rmdir(folder);
+        if (state === "result") await rename(folder, (aside = freePath(`${folder}-previous`)));
+        await rename(staging, folder);
+        return aside;
+      } catch (error) {
+        // Another process is putting its own result there, which may also spoil the check.
+        if (attempt === PUBLISHING_ATTEMPTS) throw error;
+        await setTimeout(20 * attempt);
+      }
+    }
   });
 }

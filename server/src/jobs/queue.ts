@@ -18,6 +18,10 @@ export class JobQueue {
 
   constructor(private readonly log: (line: string) => void) {}
 
+  get isBusy(): boolean {
+    return this.unfinished > 0;
+  }
+
   run<Kind extends keyof Jobs>(
     kind: Kind,
     job: Jobs[Kind]["job"],

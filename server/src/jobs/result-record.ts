@@ -1,9 +1,10 @@
 /** `result.json`, the index of a result folder. docs/results.md describes it. */
 import { join } from "node:path";
 import * as z from "zod";
-import { readJsonObject } from "../formats/text/json";
+import { isRecord, readJsonObject } from "../formats/text/json";
 import type { Figure, FigureSpec } from "../protocol/figure";
 import { FileError } from "../support/errors";
+import { isInside, realPath } from "../support/files";
 
 export const RESULT_FILE = "result.json";
 export const FORMAT_VERSION = 1;
@@ -37,7 +38,15 @@ export const resultRecord = z.object({
     relativePath: z.string(),
     simulated: z.boolean(),
     fingerprints: z.array(
-      z.object({ file: z.string(), bytes: z.number(), sha256: z.string(), version: z.string().optional() }),
+      z.object({
+        file: z.string(),
+        bytes: z.number(),
+        sha256: z.string(),
+        version: z.string().optional(),
+        /** From the input's own path. */
+        path: z.string().optional(),
+        modifiedMs: z.number().optional(),
+      }),
     ),
   }),
   /** Seconds per stage. */
@@ -66,34 +75,55 @@ export const resultRecord = z.object({
 
 export type ResultRecord = z.output<typeof resultRecord>;
 
+/** One of Stroma's own JSON files, whose schema fixes its `formatVersion`. */
+export function checkedRecord<Schema extends z.ZodObject<{ formatVersion: z.ZodLiteral<number> }>>(
+  path: string,
+  json: Record<string, unknown>,
+  schema: Schema,
+  remedy: string,
+): z.output<Schema> {
+  if (typeof json.formatVersion === "number" && json.formatVersion > schema.shape.formatVersion.value)
+    throw new FileError(path, `a newer Stroma wrote it (format ${json.formatVersion})`, "Update Stroma to open it.");
+  const parsed = schema.safeParse(json);
+  if (parsed.success) return parsed.data;
+  throw new FileError(path, `its ${parsed.error.issues[0].path.join(".")} is missing or damaged`, remedy);
+}
+
 /** Undefined if the folder's `result.json` is another program's. */
 export async function readOwnResult(folder: string): Promise<ResultRecord | undefined> {
   const path = join(folder, RESULT_FILE);
   const json = await readJsonObject(path);
-  if (!("stromaVersion" in json)) return undefined;
-  if (typeof json.formatVersion === "number" && json.formatVersion > FORMAT_VERSION) {
-    throw new FileError(path, `a newer Stroma wrote it (format ${json.formatVersion})`, "Update Stroma to open it.");
-  }
-  const parsed = resultRecord.safeParse(json);
-  if (parsed.success) return parsed.data;
-  throw new FileError(
-    path,
-    `its ${parsed.error.issues[0].path.join(".")} is missing or damaged`,
-    "Run the analysis again.",
-  );
+  return "stromaVersion" in json ? checkedRecord(path, json, resultRecord, "Run the analysis again.") : undefined;
 }
 
 export async function readResult(folder: string): Promise<ResultRecord> {
   const record = await readOwnResult(folder);
   if (!record) throw new FileError(folder, "it is not a Stroma result", "Choose a folder that stroma run wrote.");
+  const real = realPath(folder);
+  for (const { file } of [...record.tables, ...record.figures, ...(record.files ?? [])])
+    if (!isInside(realPath(join(real, file)), real))
+      throw new FileError(folder, `its ${file} is a link to somewhere outside it`, "Put the file itself there.");
   return record;
+}
+
+/** A result can come from anyone, and a mark with an `href` would lead to an address when it is clicked. */
+function dropLinks(node: unknown): void {
+  if (typeof node !== "object" || node === null) return;
+  if (isRecord(node)) delete node.href;
+  for (const [key, child] of Object.entries(node)) if (key !== "values") dropLinks(child);
+}
+
+async function readSpec(path: string): Promise<FigureSpec> {
+  const spec = await readJsonObject(path);
+  dropLinks(spec);
+  return spec as unknown as FigureSpec;
 }
 
 export function readFigures(folder: string, { figures }: ResultRecord): Promise<Figure[]> {
   return Promise.all(
     figures.map(async ({ file, ...figure }) => ({
       ...figure,
-      spec: (await readJsonObject(join(folder, file))) as unknown as FigureSpec,
+      spec: await readSpec(join(folder, file)),
     })),
   );
 }

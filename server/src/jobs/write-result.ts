@@ -1,19 +1,18 @@
 import { mkdir, stat, writeFile } from "node:fs/promises";
-import { dirname, join, relative } from "node:path";
+import { dirname, join } from "node:path";
 import type { AnalysisOutput } from "../analyses/analysis";
 import { labelled } from "../figures/labelled";
+import { isTarName } from "../formats/archive/tar";
 import { writeCsv } from "../formats/text/write-csv";
 import { PART_NAMES, type Dataset } from "../model/dataset";
 import { isAddress } from "../protocol/text";
-import { filesBelow, sha256Of } from "../support/files";
+import { cacheRoot } from "../support/cache";
+import { filesBelow, isInside, portablePath, sha256Of } from "../support/files";
 import { nameOf } from "../support/remote/address";
 import { downloadsBelow, remoteFile } from "../support/remote/remote-file";
 import type { ResultRecord } from "./result-record";
 
-export function portablePath(from: string, to: string): string {
-  if (isAddress(to)) return to;
-  return relative(from, to).replaceAll(process.platform === "win32" ? "\\" : "/", "/");
-}
+export { portablePath };
 
 type Fingerprints = ResultRecord["input"]["fingerprints"];
 
@@ -36,14 +35,23 @@ async function remoteFingerprints(address: string): Promise<Fingerprints> {
 /** The checksum of every file that the analysis drew on. */
 export async function fingerprintInputs(dataset: Dataset, otherFiles: string[]): Promise<Fingerprints> {
   const fingerprints: Fingerprints = [];
-  for (const source of new Set([...PART_NAMES.flatMap((name) => [...dataset[name].usedPaths]), ...otherFiles])) {
+  const archive = isTarName(dataset.path) && !isAddress(dataset.path) ? [dataset.path] : [];
+  for (const source of new Set([
+    ...PART_NAMES.flatMap((name) => [...dataset[name].usedPaths]),
+    ...otherFiles,
+    ...archive,
+  ])) {
     if (isAddress(source)) fingerprints.push(...(await remoteFingerprints(source)));
     else
       for (const path of await filesBelow(source)) {
+        const { size, mtimeMs } = await stat(path);
         fingerprints.push({
           file: portablePath(dirname(source), path),
-          bytes: (await stat(path)).size,
+          bytes: size,
           sha256: await sha256Of(path),
+          // What was unpacked into the cache may go at any time, and its archive stands for it.
+          ...(!isInside(path, cacheRoot()) &&
+            !isAddress(dataset.path) && { path: portablePath(dataset.path, path), modifiedMs: Math.round(mtimeMs) }),
         });
       }
   }

@@ -1,15 +1,15 @@
 /** Files derived from users' data. Everything here can be rebuilt, so the folder may be deleted at any time. */
 import { createHash } from "node:crypto";
 import { existsSync } from "node:fs";
-import { mkdir, readdir, rm, stat, utimes } from "node:fs/promises";
+import { mkdir, readdir, rename, utimes } from "node:fs/promises";
 import { homedir } from "node:os";
 import { dirname, join } from "node:path";
 import { VERSION } from "./assets";
 import { UserError, messageOf } from "./errors";
-import { sizeOf } from "./files";
-import { publishFolder } from "./staging";
+import { sizeOf, statIfPresent } from "./files";
+import { publishFolder, sweepAbandoned, withScratchFolder } from "./staging";
 
-const SIZE_LIMIT_BYTES = 20 * 2 ** 30;
+const USUAL_LIMIT_GB = 20;
 const IN_USE_MS = 24 * 3600 * 1000;
 const ENTRY_NAME = /^[a-z-]+-[0-9a-f]{24}$/;
 
@@ -18,6 +18,11 @@ const building = new Map<string, Promise<void>>();
 export function cacheRoot(): string {
   const { STROMA_CACHE_DIR, XDG_CACHE_HOME, LOCALAPPDATA } = process.env;
   return STROMA_CACHE_DIR || join(XDG_CACHE_HOME || LOCALAPPDATA || join(homedir(), ".cache"), "stroma");
+}
+
+export function cacheLimit(): number {
+  const gigabytes = parseFloat(process.env.STROMA_CACHE_GB ?? "");
+  return 1e9 * (gigabytes >= 0 ? gigabytes : USUAL_LIMIT_GB);
 }
 
 /** The folder for `key`, filled by `build` unless it exists. The key must cover everything that `build` reads. */
@@ -61,18 +66,50 @@ async function buildEntry(folder: string, build: (folder: string) => Promise<voi
     if (!existsSync(folder)) throw error;
   });
   // Other processes prune too, so an entry can vanish under us; the next build tries again.
-  await pruneCache(SIZE_LIMIT_BYTES).catch(() => undefined);
+  await pruneCache(cacheLimit()).catch(() => undefined);
+}
+
+/** Most recently used first. Whatever else is in the folder is not Stroma's to count or delete. */
+async function cacheEntries(): Promise<{ path: string; usedMs: number }[]> {
+  const names = (await readdir(cacheRoot()).catch(() => [])).filter((name) => ENTRY_NAME.test(name));
+  const entries = await Promise.all(
+    names.map(async (name) => {
+      const path = join(cacheRoot(), name);
+      return { path, usedMs: (await statIfPresent(path))?.mtimeMs ?? 0 };
+    }),
+  );
+  return entries.sort((a, b) => b.usedMs - a.usedMs);
+}
+
+const bytesIn = (path: string): Promise<number> => sizeOf(path).catch(() => 0);
+
+/** Renamed first, so that a kill leaves no entry half there. */
+function remove(path: string): Promise<void> {
+  return withScratchFolder(cacheRoot(), (bin) => rename(path, join(bin, "entry")).catch(() => undefined));
 }
 
 /** Deletes the least recently used entries beyond the limit, sparing those that an open run may still be reading. */
 export async function pruneCache(limitBytes: number): Promise<void> {
-  const paths = (await readdir(cacheRoot())).filter((name) => ENTRY_NAME.test(name)).map((n) => join(cacheRoot(), n));
-  const entries = await Promise.all(paths.map(async (path) => ({ path, usedMs: (await stat(path)).mtimeMs })));
+  const entries = await cacheEntries();
   const isIdle = ({ usedMs }: { usedMs: number }): boolean => Date.now() - usedMs > IN_USE_MS;
   if (!entries.some(isIdle)) return;
   let total = 0;
-  for (const entry of entries.sort((a, b) => b.usedMs - a.usedMs)) {
-    total += await sizeOf(entry.path);
-    if (total > limitBytes && isIdle(entry)) await rm(entry.path, { recursive: true, force: true });
+  for (const entry of entries) {
+    total += await bytesIn(entry.path);
+    if (total > limitBytes && isIdle(entry)) await remove(entry.path);
   }
+}
+
+export async function cacheSize(): Promise<number> {
+  let total = 0;
+  for (const { path } of await cacheEntries()) total += await bytesIn(path);
+  return total;
+}
+
+/** Answers with the bytes freed. */
+export async function clearCache(): Promise<number> {
+  const bytes = await cacheSize();
+  for (const { path } of await cacheEntries()) await remove(path);
+  await sweepAbandoned(cacheRoot());
+  return bytes - (await cacheSize());
 }

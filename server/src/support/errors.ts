@@ -23,6 +23,15 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
+/** Words a fault of the disk, whichever library met it. Undefined for any other error. */
+export function diskFault(error: unknown): string | undefined {
+  const detail = messageOf(error).split("\n")[0];
+  if (/ENOSPC|EDQUOT|No space left|quota exceeded/i.test(detail))
+    return `The disk is full, or your quota is used up (${detail}). Earlier results are untouched. Free some space, as with "stroma cache --clear", or choose another folder.`;
+  if (/EROFS|Read-only file system/i.test(detail)) return `The disk is read-only (${detail}). Choose another folder.`;
+  return undefined;
+}
+
 export function errorCode(error: unknown): string | undefined {
   return error instanceof Error && "code" in error && typeof error.code === "string" ? error.code : undefined;
 }

@@ -67,3 +67,9 @@ export function isInside(path: string, folder: string): boolean {
   const steps = relative(folder, path);
   return steps !== ".." && !steps.startsWith(`..${sep}`) && !isAbsolute(steps);
 }
+
+/** The way from a folder to a path, with forward slashes on every system. */
+export function portablePath(from: string, to: string): string {
+  if (isAddress(to)) return to;
+  return relative(from, to).replaceAll(process.platform === "win32" ? "\\" : "/", "/");
+}

@@ -8,7 +8,7 @@ import { errorCode } from "./errors";
 import { filesBelow } from "./files";
 
 // A process id means something on one machine only, and clusters share their file systems.
-const PREFIX = `.stroma-partial-${createHash("sha1").update(hostname()).digest("hex").slice(0, 8)}-`;
+export const PREFIX = `.stroma-partial-${createHash("sha1").update(hostname()).digest("hex").slice(0, 8)}-`;
 
 const unfinished = new Set<string>();
 process.once("exit", () => unfinished.forEach((folder) => rmSync(folder, { recursive: true, force: true })));

@@ -3,13 +3,16 @@ import { existsSync } from "node:fs";
 import { basename, join } from "node:path";
 import { findAnalysis } from "../analyses/registry";
 import { isOtherFile, runNameOf, runPathOf } from "../formats/open-dataset";
-import { enclosingRun, freePath, isWritable } from "../jobs/output-folder";
+import { enclosingRun, isWritable } from "../jobs/output-folder";
 import { JobQueue, type JobControls } from "../jobs/queue";
 import { checkJob, type AnalysisJob } from "../jobs/check-job";
 import type { ParamsOf, ResultOf, RunInfo, StartAnalysis } from "../protocol/requests";
 import type { LiveTraining } from "../protocol/training";
+import { clearCache } from "../support/cache";
+import { claimPath, isClaimed } from "../support/claims";
 import { UserError } from "../support/errors";
 import { Recent } from "../support/lazy";
+import { freePath } from "../support/names";
 import { runStamp } from "./open-run";
 import { resultTarget } from "./results-index";
 import type { Workspace } from "./workspace";
@@ -28,12 +31,10 @@ function timestamp(): string {
 }
 
 export class JobService {
-  private readonly analyses: JobQueue;
+  readonly analyses: JobQueue;
   /** Checking a run's files is light, and should not wait for an analysis. */
   private readonly checks: JobQueue;
   private readonly infos = new Recent<RunInfo>(200);
-  /** Folders that queued and running jobs will fill. */
-  private readonly promised = new Set<string>();
   private readonly trainings = new Map<string, { run: string; live: LiveTraining; stop: AbortController }>();
 
   constructor(
@@ -49,49 +50,72 @@ export class JobService {
     return this.infos.get(`${input}\n${await runStamp(input)}`, () => this.checks.run("inspection", { input }));
   }
 
-  private async jobFor({ run, analysis, parameters, seed, device, name }: StartAnalysis): Promise<AnalysisJob> {
+  /** Refused while a job here may be reading the cache. */
+  async clearCache(): Promise<{ bytes: number }> {
+    if (this.analyses.isBusy) throw new UserError("A job may be using the cache. Clear it once the job has ended.");
+    const bytes = await clearCache();
+    await this.workspace.rescan(true);
+    return { bytes };
+  }
+
+  /** A new folder in `parent` that no waiting or running job will fill, in this window or another. */
+  freeFolder(parent: string, name?: string): string {
     if (name && !FOLDER_NAME.test(name)) {
       throw new UserError(
         `"${name}" cannot be a folder's name. Use up to 80 letters, digits, spaces and _ . , ( ) + = -, starting with a letter or digit.`,
       );
     }
-    const input = findAnalysis(analysis).fileInput && (await isOtherFile(run)) ? run : await runPathOf(run);
+    return freePath(join(parent, name || timestamp()), (path) => existsSync(path) || isClaimed(path));
+  }
+
+  /** Keeps a free folder for `fill`. */
+  async withFolder<T>(parent: string, name: string | undefined, fill: (folder: string) => Promise<T>): Promise<T> {
+    for (;;) {
+      const folder = this.freeFolder(parent, name);
+      const release = claimPath(folder);
+      if (release) return fill(folder).finally(release);
+    }
+  }
+
+  private async jobFor({
+    run,
+    analysis,
+    parameters,
+    seed,
+    device,
+  }: StartAnalysis): Promise<[Omit<AnalysisJob, "out">, parent: string]> {
+    const { fileInput, checkSamples } = findAnalysis(analysis);
+    const input = checkSamples || (fileInput && (await isOtherFile(run))) ? run : await runPathOf(run);
     // A folder that ends in .zarr would be taken for a store.
-    const wanted = join(
+    const parent = join(
       await this.workspace.resultsRoot(input),
       runNameOf(input).replace(/\.(?=zarr$)/i, "_"),
       analysis,
-      name || timestamp(),
     );
-    const out = freePath(wanted, (path) => existsSync(path) || this.promised.has(path));
-    return {
-      analysis,
-      input,
-      out,
-      parameters,
-      settings: { seed, device, threads: this.workspace.options.threads || undefined },
-    };
+    const settings = { seed, device, threads: this.workspace.options.threads || undefined };
+    return [{ analysis, input, parameters, settings }, parent];
   }
 
   async plan(request: StartAnalysis): Promise<ResultOf<"stroma/analysis/plan">> {
-    const { dataset, out, command, choices } = await checkJob(await this.jobFor(request));
+    const [job, parent] = await this.jobFor(request);
+    const { dataset, out, command, choices } = await checkJob({ ...job, out: this.freeFolder(parent, request.name) });
     return { runName: dataset.name, folder: out, command, choices };
   }
 
   async run(request: StartAnalysis, controls: JobControls): Promise<ResultOf<"stroma/analysis/run">> {
-    const job = await this.jobFor(request);
-    job.out = freePath(job.out, (path) => existsSync(path) || this.promised.has(path));
-    this.promised.add(job.out);
-    try {
-      const { analysis, dataset } = await checkJob(job);
-      await this.analyses.run("analysis", job, analysis.trains ? this.follow(request, job, controls) : controls);
-      await this.workspace.rescan();
-      const run = analysis.fileInput ? dataset.path : job.input;
-      return { run, result: job.out, opens: resultTarget(analysis.id, run, job.out) };
-    } finally {
-      this.promised.delete(job.out);
-      this.trainings.delete(job.out);
-    }
+    const [order, parent] = await this.jobFor(request);
+    return this.withFolder(parent, request.name, async (out) => {
+      const job = { ...order, out };
+      try {
+        const { analysis, dataset } = await checkJob(job);
+        await this.analyses.run("analysis", job, analysis.trains ? this.follow(request, job, controls) : controls);
+        await this.workspace.rescan();
+        const run = analysis.fileInput ? dataset.path : job.input;
+        return { run, result: out, opens: resultTarget(analysis.id, run, out) };
+      } finally {
+        this.trainings.delete(out);
+      }
+    });
   }
 
   async convert(

@@ -1,5 +1,5 @@
 /** The content of the overview tab and of a result's tab. */
-import { basename, join } from "node:path";
+import { basename, join, resolve } from "node:path";
 import { cellHistograms, cellMaps, type CellMeasures } from "../analyses/cell-figures";
 import { GROUPS_TABLE } from "../analyses/groups";
 import { describeParameters } from "../analyses/parameters";
@@ -8,6 +8,7 @@ import { median } from "../compute/statistics";
 import { labelled } from "../figures/labelled";
 import { RESULT_STORE } from "../formats/recognise";
 import { unguardText } from "../formats/text/write-csv";
+import { inputChanges } from "../jobs/input-changes";
 import { openResultTable } from "../jobs/result-tables";
 import { groupColors } from "../protocol/palette";
 import { readFigures, readResult, type ResultRecord } from "../jobs/result-record";
@@ -16,7 +17,7 @@ import { matrixTotals } from "../model/matrix";
 import type { Part } from "../model/part";
 import type { Fact, Report } from "../protocol/requests";
 import { counted, formatNumber, isAddress, naturalOrder, sentenceCase } from "../protocol/text";
-import { statIfPresent } from "../support/files";
+import { realPath, statIfPresent } from "../support/files";
 import { resultChoiceId } from "./layers";
 import type { OpenRun } from "./open-run";
 import { sizeFacts } from "./previews";
@@ -133,7 +134,10 @@ async function groupsOf(folder: string, { tables, layers }: ResultRecord, run: s
 export async function resultReport(folder: string, run: string): Promise<Report> {
   const record = await readResult(folder);
   const { analysis, parameters, seed, layers, embeddings, input } = record;
-  run ||= input.path;
+  // An address that only the result names is not one that the user has named.
+  const isKnownAddress = isAddress(run);
+  const beside = resolve(realPath(folder), input.relativePath);
+  run ||= !isAddress(input.path) && (await statIfPresent(beside)) ? beside : input.path;
   const actions: Report["actions"] = [];
   const places: Report["places"] = [];
   if (record.files?.some(({ file }) => file === RESULT_STORE)) {
@@ -141,7 +145,7 @@ export async function resultReport(folder: string, run: string): Promise<Report>
     const hasCells = await statIfPresent(join(store, "tables"));
     actions.push({ label: "Open the new data set", opens: { panel: hasCells ? "viewer" : "picture", run: store } });
   }
-  const isThere = isAddress(run) || (await statIfPresent(run)) !== undefined;
+  const isThere = isKnownAddress || (await statIfPresent(run)) !== undefined;
   if (isThere) {
     for (const { id, title, places: listed = [] } of layers) {
       const viewer = { panel: "viewer", run, layer: resultChoiceId(folder, id) } as const;
@@ -179,7 +183,7 @@ export async function resultReport(folder: string, run: string): Promise<Report>
     simulated: input.simulated,
     highlights: record.highlights,
     verdict: record.verdict,
-    warnings: record.warnings,
+    warnings: [...(await inputChanges(record, run)), ...record.warnings],
     notes: [...(record.choices ? [record.choices.join(" ")] : []), ...record.notes],
     actions,
     ...(places.length > 0 && { places }),

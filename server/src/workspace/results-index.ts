@@ -1,9 +1,10 @@
-import { basename, join, resolve } from "node:path";
+import { basename, dirname, join, resolve } from "node:path";
 import { ANALYSES } from "../analyses/registry";
 import { readOwnResult, RESULT_FILE, type ResultRecord } from "../jobs/result-record";
+import { readStudy } from "../jobs/study/record";
 import type { ResultOf, Target } from "../protocol/requests";
 import { messageOf } from "../support/errors";
-import { realPath, stampOf } from "../support/files";
+import { isInside, realPath, stampOf } from "../support/files";
 
 export const RESULTS_FOLDER = "stroma-results";
 
@@ -50,4 +51,16 @@ export function attachable(entries: ResultEntry[]): ResultOf<"stroma/attachable"
       ? [{ result: folder, label: `${record?.analysis} ${basename(folder)}`, description: titles.join(", ") }]
       : [];
   });
+}
+
+/** Whether it is a study's result over all the samples, which is listed under the study. */
+export function isJointResult({ folder, record }: ResultEntry, studies: string[]): boolean {
+  return record !== undefined && studies.includes(dirname(dirname(folder)));
+}
+
+/** The studies that have a run at or below one of `places`. */
+export async function studiesOf(folders: string[], places: string[]): Promise<string[]> {
+  const studies = await Promise.all(folders.map((folder) => readStudy(folder).catch(() => undefined)));
+  const isHere = (run: string): boolean => places.some((place) => place === run || isInside(realPath(run), place));
+  return folders.filter((_, s) => studies[s]?.samples.some(({ run }) => isHere(run)));
 }

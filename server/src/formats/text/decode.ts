@@ -7,10 +7,10 @@ import { formatBytes } from "../../protocol/text";
 import { errorCode, FileError, reading } from "../../support/errors";
 import { readStart } from "../../support/files";
 import { localCopy } from "../../support/remote/remote-file";
+import { legacyDecoder, RESAVE } from "./code-page";
 
 const MAX_WHOLE_TEXT_BYTES = 256e6;
 const SMALL_FILE_BYTES = 1 << 16;
-const RESAVE = 'Save it as UTF-8 (in Excel, "CSV UTF-8").';
 
 /** Decided by content: files named .gz are sometimes plain, and the reverse. */
 export async function isGzipped(path: string): Promise<boolean> {
@@ -40,34 +40,25 @@ function encodingOf(path: string, start: Buffer): string {
   return (start[0] === 0xfe && start[1] === 0xff) || zeros[0] ? "utf-16be" : "utf-8";
 }
 
-/**
- * A legacy code page cannot be told from its bytes. The signs ° ± ² ³ µ, which are all that instruments write beyond
- * ASCII, mean the same in the Western ones; any other such byte is refused rather than guessed.
- */
-function decodeLegacy(path: string, bytes: Buffer, firstLine: number): string {
-  const text = bytes.toString("latin1");
-  const doubtful = text.search(/[\x80-\xaf\xb4\xb6-\xff]/);
-  if (doubtful < 0) return text;
-  const line = firstLine + text.slice(0, doubtful).split("\n").length - 1;
-  throw new FileError(path, `line ${line} has a character in an old code page, not UTF-8`, RESAVE);
-}
-
 /** The text in pieces, with every line ended by "\n". */
 export async function* textPieces(path: string): AsyncGenerator<string> {
   let decoder: TextDecoder | undefined;
-  let isLegacy = false;
+  let legacy: ReturnType<typeof legacyDecoder> | undefined;
+  let hasUnicode = false;
   let line = 1;
   let heldReturn = false;
   for await (const bytes of (await openBytes(path)) as AsyncIterable<Buffer>) {
     decoder ??= new TextDecoder(encodingOf(path, bytes), { fatal: true });
     let text = "";
     try {
-      if (!isLegacy) text = decoder.decode(bytes, { stream: true });
+      if (!legacy) text = decoder.decode(bytes, { stream: true });
     } catch (error) {
       if (errorCode(error) !== "ERR_ENCODING_INVALID_ENCODED_DATA" || decoder.encoding !== "utf-8") throw error;
-      isLegacy = true;
+      if (hasUnicode) throw new FileError(path, `from line ${line} on, it mixes UTF-8 with an old code page`, RESAVE);
+      legacy = legacyDecoder(path);
     }
-    if (isLegacy) text = decodeLegacy(path, bytes, line);
+    if (legacy) text = legacy(bytes, line);
+    else hasUnicode ||= text.length !== bytes.length;
     if (heldReturn && text.startsWith("\n")) text = text.slice(1);
     heldReturn = text.endsWith("\r");
     // Stray byte-order marks come from joined files, and Ctrl-Z from DOS tools.
@@ -76,7 +67,7 @@ export async function* textPieces(path: string): AsyncGenerator<string> {
     for (let at = text.indexOf("\n"); at >= 0; at = text.indexOf("\n", at + 1)) line++;
     yield text;
   }
-  if (!isLegacy) decoder?.decode();
+  if (!legacy) decoder?.decode();
 }
 
 export function readText(path: string): Promise<string> {

@@ -1,0 +1,133 @@
+import type { Figure, FigureSpec } from "../../protocol/figure";
+import { categoryColor, MISSING_COLOR } from "../../protocol/palette";
+import { groupBy } from "../../support/collections";
+import { QUALITY_TITLES, type Measured } from "./measure";
+import type { GeneDifference } from "./tests";
+
+const MOST = { volcanoes: 6, namedGenes: 6, genesByReplicate: 15 };
+
+function conditionScale(conditions: string[]): { domain: string[]; range: string[] } {
+  return { domain: conditions, range: conditions.map((_, c) => categoryColor(c)) };
+}
+
+export function qualityFigures(
+  samples: string[],
+  conditionOf: string[],
+  conditions: string[],
+  measured: Measured[],
+): Figure[] {
+  return (Object.keys(QUALITY_TITLES) as (keyof Measured["quality"])[]).flatMap((key): Figure[] => {
+    const values = samples
+      .map((sample, s) => ({ sample, condition: conditionOf[s], value: measured[s].quality[key] }))
+      .filter(({ value }) => Number.isFinite(value))
+      .sort((a, b) => conditions.indexOf(a.condition) - conditions.indexOf(b.condition));
+    const spec: FigureSpec = {
+      ...{ width: 200, height: { step: 18 }, data: { values } },
+      mark: { type: "bar", tooltip: true, color: categoryColor(0) },
+      encoding: {
+        y: { field: "sample", type: "nominal", sort: null, title: null },
+        x: {
+          field: "value",
+          type: "quantitative",
+          title: null,
+          axis: { tickCount: 4, format: key === "negative_probe_rate" ? "~%" : "~s" },
+        },
+        ...(conditions.length > 0 && {
+          color: { field: "condition", title: "Condition", scale: conditionScale(conditions) },
+        }),
+      },
+    };
+    const caption = key === "cells" ? "One bar per sample." : "If it follows the conditions, so may other differences.";
+    return values.length > 0 ? [{ id: `quality_${key}`, title: QUALITY_TITLES[key], caption, spec }] : [];
+  });
+}
+
+export interface ReplicateDot {
+  row: string;
+  replicate: string;
+  condition: string;
+  value: number;
+}
+
+/** A row for each name, with a dot for each replicate. */
+export function replicateDots(values: ReplicateDot[], conditions: string[], title: string, format: string): FigureSpec {
+  return {
+    ...{ width: 300, height: { step: 9 }, data: { values } },
+    mark: { type: "circle", size: 45, opacity: 0.85, tooltip: true },
+    encoding: {
+      y: { field: "row", type: "nominal", sort: null, title: null, axis: { grid: true, tickBand: "extent" } },
+      yOffset: { field: "condition", type: "nominal", sort: conditions },
+      x: {
+        field: "value",
+        type: "quantitative",
+        title,
+        axis: { format, tickCount: 6 },
+        scale: { zero: format.endsWith("%") },
+      },
+      color: { field: "condition", title: "Condition", scale: conditionScale(conditions) },
+      detail: { field: "replicate" },
+    },
+  };
+}
+
+/** `tests` are in rising order of their p-values. */
+function volcano(tests: GeneDifference[], reference: string, fdr: number): FigureSpec {
+  const sides = [`Higher in ${tests[0].condition}`, `Lower in ${tests[0].condition}`, "No clear difference"];
+  const values = tests.map(({ gene, estimate, pValue, adjustedP }, rank) => ({
+    gene,
+    change: Number(estimate.toFixed(3)),
+    evidence: Number((-Math.log10(Math.max(1e-300, pValue))).toFixed(3)),
+    side: sides[adjustedP < fdr ? Number(estimate < 0) : 2],
+    isNamed: adjustedP < fdr && rank < MOST.namedGenes,
+  }));
+  const color = {
+    field: "side",
+    title: null,
+    scale: { domain: sides, range: [categoryColor(3), categoryColor(0), MISSING_COLOR] },
+  };
+  return {
+    ...{ width: 260, height: 220, data: { values } },
+    encoding: {
+      x: { field: "change", type: "quantitative", title: `log₂ fold change from ${reference}` },
+      y: { field: "evidence", type: "quantitative", title: "−log₁₀ p" },
+    },
+    layer: [
+      { mark: { type: "circle", size: 24 }, encoding: { tooltip: { field: "gene" }, color } },
+      {
+        transform: [{ filter: "datum.isNamed" }],
+        mark: { type: "text", dy: -8, fontSize: 10 },
+        encoding: { text: { field: "gene" } },
+      },
+    ],
+  };
+}
+
+/** `tests` are in rising order of their p-values. */
+export function geneFigures(tests: GeneDifference[], conditions: string[], fdr: number): Figure[] {
+  const sets = [...groupBy(tests, ({ group, condition }) => JSON.stringify([group, condition])).values()];
+  const volcanoes = sets
+    .filter(([best], rank) => rank === 0 || best.adjustedP < fdr)
+    .slice(0, MOST.volcanoes)
+    .map((own, rank) => ({
+      id: `volcano_${rank + 1}`,
+      title: `${/^\d+$/.test(own[0].group) ? "Cluster " : ""}${own[0].group}: ${own[0].condition} against ${conditions[0]}`,
+      caption: "Each dot is a gene. The coloured ones pass the false discovery rate.",
+      spec: volcano(own, conditions[0], fdr),
+    }));
+  const best = tests.filter(({ adjustedP }) => adjustedP < fdr).slice(0, MOST.genesByReplicate);
+  const dots = best.flatMap(({ gene, group, replicates, logCpm }) =>
+    replicates.map(({ name, condition }, r) => ({
+      row: `${gene} in ${group}`,
+      replicate: name,
+      condition,
+      value: logCpm[r],
+    })),
+  );
+  const strongest = {
+    id: "top_genes",
+    title: "The strongest differences, by replicate",
+    caption: "Each dot is one replicate's cells of that group, added up.",
+    spec: replicateDots(dots, conditions, "log₂ counts per million", "~g"),
+  };
+  return [...(dots.length > 0 ? [strongest] : []), ...volcanoes];
+}

@@ -1,0 +1,40 @@
+import * as z from "zod";
+import { about, real, whole } from "../parameters";
+
+const text = (group: string | undefined, title: string, description: string): z.ZodOptional<z.ZodString> =>
+  z
+    .string()
+    .min(1)
+    .optional()
+    .meta(about(group, title, description));
+const [DESIGN, LIMITS] = ["Design", "Limits"];
+
+export const comparisonParameters = z.strictObject({
+  reference: text(
+    undefined,
+    "Reference condition",
+    "The others are compared with it. By default, one with a name such as control, or else the first.",
+  ),
+  condition: text(DESIGN, "Column of conditions", "By default, condition."),
+  donor: text(
+    DESIGN,
+    "Column of donors",
+    "A donor's sections of one condition count as one replicate. By default, donor, patient, subject, animal or mouse; or none.",
+  ),
+  covariates: text(
+    DESIGN,
+    "Adjust for",
+    "Columns such as slide or sex, with semicolons between. Their values are categories.",
+  ),
+  minCells: whole(
+    10,
+    1,
+    100_000,
+    LIMITS,
+    "Fewest cells",
+    "A replicate with fewer cells of a group is left out of that group's genes.",
+  ),
+  fdr: real(0.05, 0.0001, 0.5, LIMITS, "False discovery rate", "Over all groups and genes together."),
+});
+
+export type ComparisonParameters = z.output<typeof comparisonParameters>;

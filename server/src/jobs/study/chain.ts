@@ -1,0 +1,150 @@
+/** Turns a study's steps into jobs. Each reads the newest cells and groups that the steps before it have made. */
+import { join } from "node:path";
+import type { Analysis } from "../../analyses/analysis";
+import { groupsFileOf } from "../../analyses/cluster-samples/cluster-samples";
+import { GROUPS_COLUMN } from "../../analyses/compare-samples/measure";
+import { GROUPS_TABLE } from "../../analyses/groups";
+import { describeParameters } from "../../analyses/parameters";
+import { findAnalysis } from "../../analyses/registry";
+import { valuesIn, type Sample } from "../../analyses/samples/samples";
+import { RESULT_STORE } from "../../formats/recognise";
+import { pathInSheet } from "../../formats/text/sample-sheet";
+import type { ParameterValues } from "../../protocol/analysis";
+import { distinct } from "../../support/collections";
+import { UserError } from "../../support/errors";
+import type { Size } from "../demands";
+import type { Study } from "./record";
+
+/** The analyses whose result is the next step's input, and whether its cells keep their ids, and so their groups. */
+const KEEPS_IDS: Record<string, boolean | undefined> = {
+  resegment: false,
+  bin: false,
+  crop: true,
+  "correct-transcripts": true,
+};
+/** The analyses that group cells, and whether a group's name means the same in every sample. */
+const SHARES_NAMES: Record<string, boolean | undefined> = {
+  cluster: false,
+  "cluster-samples": true,
+  "label-transfer": true,
+};
+const GROUPS_PARAMETERS = ["cellGroups", "clusters", "groupBy"];
+
+export interface StudyJob {
+  /** Undefined for a job over all the samples. */
+  sample?: Sample;
+  analysis: string;
+  input: string;
+  out: string;
+  parameters: ParameterValues;
+  /** The results that it reads. */
+  after: string[];
+  /** The path of its log and its beacon, without their endings. */
+  log: string;
+  size: Size;
+}
+
+export interface PlannedStep {
+  analysis: Analysis;
+  /** Such as `2-cluster`. */
+  name: string;
+  jobs: StudyJob[];
+  /** What the sheet that is a joint step's input lists. */
+  sheet?: Sample[];
+  /** What it takes from earlier steps, in words. */
+  links: string[];
+}
+
+/** Something that each sample has, and the step that made it. */
+interface Source {
+  paths: string[];
+  step?: PlannedStep;
+}
+
+function filledIn(study: Study, analysis: Analysis, given: ParameterValues, s?: number): ParameterValues {
+  const described = describeParameters(analysis.parameters);
+  const entries = Object.entries(given).map(([name, value]) => {
+    const column = typeof value === "string" ? /^\{(\w+)\}$/.exec(value)?.[1] : undefined;
+    if (column === undefined || s === undefined || !Object.hasOwn(described, name)) return [name, value];
+    const { flag, path, keywords } = described[name];
+    const text = valuesIn(study.samples, column, flag, true)[s];
+    return [name, path && !keywords?.includes(text) ? pathInSheet(study.sheet ?? study.folder, text) : text];
+  });
+  return Object.fromEntries(entries) as ParameterValues;
+}
+
+/** Samples are read one at a time. Clustering them together also holds a sketch of all. */
+function jointSize({ samples }: Study, { sketchCells = 0 }: ParameterValues): Size {
+  const sizes = samples.map(({ size }) => size);
+  const each = Number(sketchCells) / samples.length;
+  const sizeIn = (key: keyof Size): number =>
+    Math.max(...sizes.map((size) => size[key])) +
+    sizes.reduce((sum, size) => sum + size[key] * Math.min(1, each / Math.max(1, size.cells)), 0);
+  return { cells: sizeIn("cells"), entries: sizeIn("entries"), transcripts: 0 };
+}
+
+export function planSteps(study: Study): PlannedStep[] {
+  const { folder, samples } = study;
+  let cells: Source = { paths: samples.map(({ run }) => run) };
+  let groups: (Source & { isShared: boolean }) | undefined = samples.every(({ facts }) => facts[GROUPS_COLUMN])
+    ? { paths: samples.map(({ facts }) => facts[GROUPS_COLUMN]), isShared: true }
+    : undefined;
+
+  return study.steps.map(({ analysis: id, parameters }, index) => {
+    const [analysis, name] = [findAnalysis(id), `${index + 1}-${id}`];
+    const described = describeParameters(analysis.parameters);
+    const slot = GROUPS_PARAMETERS.find((key) => described[key]?.path === "file");
+    // Clustering reads groups only to split one of them.
+    const takesGroups =
+      id === "compare-samples" ||
+      (slot !== undefined && !(slot in parameters) && (id !== "cluster" || "group" in parameters));
+    const given = takesGroups ? groups : undefined;
+    if (given?.isShared === false && analysis.checkSamples)
+      throw new UserError(
+        `Step ${index + 1} cannot compare the groups of step ${given.step?.name}: each sample was clustered alone, so one number means other cells in the next. Use cluster-samples or label-transfer.`,
+      );
+    const outsOf = (source?: Source, s?: number): string[] =>
+      (source?.step?.jobs ?? []).filter(({ sample }, j) => !sample || s === undefined || j === s).map(({ out }) => out);
+    const jobFor = (s?: number): StudyJob => {
+      const sample = s === undefined ? undefined : samples[s];
+      const own = filledIn(study, analysis, parameters, s);
+      return {
+        sample,
+        analysis: id,
+        input: s === undefined ? join(folder, "config", `${name}.csv`) : cells.paths[s],
+        out: join(folder, "results", name, sample?.id ?? ""),
+        parameters: { ...own, ...(slot && given && s !== undefined && { [slot]: given.paths[s] }) },
+        after: distinct([...outsOf(cells, s), ...outsOf(given, s)]),
+        log: join(folder, "logs", name, sample?.id ?? "all"),
+        size:
+          s === undefined ? jointSize(study, { sketchCells: described.sketchCells?.default, ...own }) : samples[s].size,
+      };
+    };
+    const step: PlannedStep = {
+      analysis,
+      name,
+      jobs: analysis.checkSamples ? [jobFor()] : samples.map((_, s) => jobFor(s)),
+      sheet:
+        analysis.checkSamples &&
+        samples.map(({ id, name, facts }, s) => ({
+          ...{ id, name, run: cells.paths[s] },
+          facts: { ...facts, [GROUPS_COLUMN]: given?.paths[s] ?? "" },
+        })),
+      links: [
+        ...(cells.step ? [`It reads the cells of step ${parseInt(cells.step.name)}.`] : []),
+        ...(given ? [`It takes the groups of ${given.step ? `step ${parseInt(given.step.name)}` : "the sheet"}.`] : []),
+      ],
+    };
+
+    if (id in KEEPS_IDS) {
+      cells = { step, paths: step.jobs.map(({ out }) => join(out, RESULT_STORE)) };
+      if (!KEEPS_IDS[id]) groups = undefined;
+    } else if (id in SHARES_NAMES || id === "curate") {
+      const paths = samples.map((sample, s) =>
+        step.sheet ? join(step.jobs[0].out, groupsFileOf(sample)) : join(step.jobs[s].out, `${GROUPS_TABLE}.csv`),
+      );
+      groups = { step, paths, isShared: SHARES_NAMES[id] ?? given?.isShared ?? "cellGroups" in parameters };
+    }
+    return step;
+  });
+}

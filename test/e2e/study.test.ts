@@ -1,0 +1,116 @@
+import { spawn, spawnSync } from "node:child_process";
+import { once } from "node:events";
+import { existsSync, renameSync } from "node:fs";
+import { join } from "node:path";
+import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from "vitest";
+import { readCsv, scratch, stroma } from "../support/fixtures";
+import { plantedStudy, writeSheet } from "../support/study";
+import { Editor, hasBrowser } from "./editor";
+
+/** A one-node Slurm that lasts until `stop`, or why there is none. */
+async function startSlurm() {
+  if (spawnSync(process.env.STROMA_SNAKEMAKE || "snakemake", ["--version"]).status !== 0)
+    return { lack: "There is no Snakemake on the PATH or in STROMA_SNAKEMAKE." };
+  const child = spawn("bash", ["scripts/slurm.sh", "sh", "-c", 'echo "$SLURM_CONF" && cat']);
+  const [ended, said] = [once(child, "close"), once(child.stderr, "data")];
+  const [conf] = await Promise.race([once(child.stdout, "data"), ended.then(() => [])]);
+  if (!conf) return { lack: String(await said) };
+  vi.stubEnv("SLURM_CONF", String(conf).trim());
+  return { stop: () => child.stdin.end() && ended };
+}
+
+describe.skipIf(!hasBrowser)("a study from the editor", () => {
+  const workspace = join(scratch(), "Étude (1) & more");
+  const { rows } = plantedStudy(workspace, 4, { cells: 300 });
+  const folderOf = (name) => join(workspace, "stroma-results", "studies", name);
+  const AWKWARD = `-s3 <img src=x> "it's" {a} $(touch ran)`;
+  let editor, slurm, tab;
+
+  async function started(setup, name) {
+    await setup.locator('[aria-label="Study name"] input').fill(name);
+    await setup.getByText(folderOf(name)).waitFor();
+    await editor.screenshot(`study-setup-${name}`);
+    await setup.getByRole("button", { name: "Run", exact: true }).click();
+    await expect.poll(() => setup.isDetached()).toBe(true);
+    tab = await editor.panel("study");
+  }
+
+  beforeAll(async () => {
+    renameSync(join(workspace, "s3"), join(workspace, AWKWARD));
+    Object.assign(rows[3], { sample: AWKWARD, run: AWKWARD });
+    writeSheet(join(workspace, "samples.csv"), rows);
+    slurm = await startSlurm();
+    editor = await Editor.start(workspace);
+    await editor.row("s0").waitFor();
+  });
+  afterEach(({ task }) => task.result.state === "fail" && editor?.screenshot(`failed ${task.name}`));
+  afterAll(async () => {
+    await editor?.stop();
+    stroma(["study", "stop", folderOf("cluster")]);
+    await slurm?.stop?.();
+    vi.unstubAllEnvs();
+  });
+
+  test("a sample sheet is run on this machine, and the tab compares the conditions", async () => {
+    await editor.rightClick(editor.file("samples.csv"), "New Study");
+    const setup = await editor.panel("study");
+    await setup.getByText("treated (2 replicates) against control (2 replicates).").waitFor();
+    await setup.getByRole("button", { name: "Remove Check quality" }).click();
+    await started(setup, "local");
+    await tab.locator("td.running").first().waitFor();
+    await editor.screenshot("study-running");
+    await tab.locator('body[data-drawn="2"]').waitFor({ timeout: 120_000 });
+    expect(await tab.locator(".jobs th[scope=row]").last().innerText()).toBe(AWKWARD);
+    expect(await tab.locator("img, .notice.error").count()).toBe(0);
+    expect(await tab.locator(".findings").innerText()).toMatch(/Against control, \d+ differences in expression/);
+    await editor.screenshot("study");
+    for (const figure of ["shares", "quality_cells", "umap_samples"]) {
+      await tab.locator(`[data-figure=${figure}]`).evaluate((node) => node.scrollIntoView());
+      await editor.screenshot(`study-${figure}`);
+    }
+  });
+
+  test("selected runs are submitted to Slurm, and finish while the editor is closed", async (context) => {
+    if (slurm.lack && process.env.STROMA_NEEDS_SLURM) throw new Error(slurm.lack);
+    if (slurm.lack) context.skip(slurm.lack);
+    await editor.setTheme("Light Modern");
+    await editor.screenshot("study-light");
+    await editor.showRuns();
+    for (const label of [/^-s3/, "s0"]) {
+      await editor.restMouse();
+      await editor.row(label).click({ modifiers: ["Control"] });
+    }
+    await editor.rightClick(editor.row("s0"), "Check Quality");
+    const setup = await editor.panel("study");
+    await setup.getByLabel("Add a step").selectOption("compare-samples");
+    await setup.getByLabel("Where to run").selectOption("slurm");
+    await setup.locator('[aria-label="Slurm partition"] input').fill("local");
+    await started(setup, "cluster");
+    await tab.getByText("Running on a Slurm cluster").waitFor();
+    await editor.screenshot("study-slurm");
+
+    const [study, [server]] = [folderOf("cluster"), editor.processIds("Server").slice(-1)];
+    await editor.page.goto("about:blank");
+    process.kill(server, "SIGKILL");
+    const status = () => JSON.parse(stroma(["study", "status", study, "--json"]).stdout);
+    expect(status().state).toBe("running");
+    await expect.poll(() => status().state, { timeout: 240_000, interval: 2000 }).not.toBe("running");
+    expect(status()).toMatchObject({ state: "done", message: "" });
+    expect(spawnSync("squeue", ["--noheader", "--states=all", "--format=%T %P %m"], { encoding: "utf8" }).stdout).toBe(
+      "COMPLETED local 3000M\n".repeat(3),
+    );
+    const quality = (name, step) =>
+      readCsv(join(folderOf(name), "results", step, "quality.csv")).find(({ sample }) => sample === "s0");
+    expect(quality("cluster", "2-compare-samples").median_counts).toBe(
+      quality("local", "3-compare-samples").median_counts,
+    );
+    expect(existsSync(join(study, "ran"))).toBe(false);
+
+    await editor.page.goBack();
+    await editor.setExpanded("s0", true);
+    await editor.setExpanded("Results", true);
+    await editor.row("qc s0").click();
+    await (await editor.panel("report")).getByRole("heading", { name: "Check quality: s0" }).waitFor();
+    await editor.screenshot("study-back");
+  });
+});
