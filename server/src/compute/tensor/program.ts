@@ -16,7 +16,10 @@ export interface ProgramOptions<Output extends string> {
   resident?: Output[];
 }
 
-function sessionOptions({ provider, index = 0 }: Device, resident: string[]): Ort.InferenceSession.SessionOptions {
+export function sessionOptions(
+  { provider, index = 0 }: Device,
+  resident: string[],
+): Ort.InferenceSession.SessionOptions {
   // One thread each: callers cut up the work themselves, so that no sum depends on the number of cores.
   const common = { intraOpNumThreads: 1, logSeverityLevel: 4 } as const;
   if (provider === "cpu") return common;
