@@ -111,6 +111,8 @@ export function registerCommands(
     "stroma.removeAddress": ({ ref }: TreeNode) =>
       server.setAddresses(server.addresses.filter((address) => address !== ref.run)),
     "stroma.openDemo": openDemo,
+    "stroma.getStarted": () =>
+      vscode.commands.executeCommand("workbench.action.openWalkthrough", `${context.extension.id}#start`),
     "stroma.restartServer": () => server.restart(),
   };
   // The manifest has one command per analysis, so the client needs no list of its own.
