@@ -27,6 +27,7 @@ const bundles = [
     // The packages under "dependencies" load files of their own at run time; all others are bundled.
     external: [...Object.keys(dependencies), "canvas"],
     banner: { js: 'const require = process.getBuiltinModule("node:module").createRequire(import.meta.url);' },
+    alias: { "web-worker": "./scripts/no-web-worker.mjs" },
     define: { __dirname: "import.meta.dirname" },
   },
   {

@@ -36,13 +36,17 @@ function boxOf(extent, scale, step, margin = 0.15) {
 }
 
 function tilesOver({ levels }, box, scale) {
-  const level = Math.max(0, levels.findLastIndex(({ scaleX }) => scaleX * PIXEL_UM * scale <= 1.5));
+  const level = Math.max(
+    0,
+    levels.findLastIndex(({ scaleX }) => scaleX * PIXEL_UM * scale <= 1.5),
+  );
   const { width, height, scaleX } = levels[level];
   const [left, top, right, bottom] = box.map((um, i) =>
     Math.floor(Math.max(0, Math.min((i % 2 ? height : width) - 1, um / PIXEL_UM / scaleX)) / 256),
   );
   const tiles = [];
-  for (let row = top; row <= bottom; row++) for (let column = left; column <= right; column++) tiles.push({ level, column, row });
+  for (let row = top; row <= bottom; row++)
+    for (let column = left; column <= right; column++) tiles.push({ level, column, row });
   return tiles;
 }
 
@@ -72,7 +76,9 @@ export async function benchViewer() {
   let extent, choices;
   await ask("tree");
   await measure("First picture: the positions", 1, async () => ({ extent } = await ask("view/open")));
-  await measure("Then their colours", 1, async () => ask("view/layer", { layer: (choices = await ask("view/choices")).layers[0].id }));
+  await measure("Then their colours", 1, async () =>
+    ask("view/layer", { layer: (choices = await ask("view/choices")).layers[0].id }),
+  );
   const whole = (0.92 * HEIGHT_PX) / extent[3];
   const molecules = (names, scale, step, ...token) => {
     const binUm = [5, 10, 20, 50, 100].findLast((um) => um <= 8 / scale) ?? 5;
@@ -88,10 +94,16 @@ export async function benchViewer() {
   });
   await measure("Change of gene in the transcripts, whole slide", 7, (i) => molecules([MARKERS[i]], whole, 3));
   const outlines = (of, scale, step) => ask("view/outlines", { of, box: boxOf(extent, scale, step) });
-  await measure("First outlines, once per start", 1, () => Promise.all(["cells", "nuclei"].map((of) => outlines(of, 3, -3))));
+  await measure("First outlines, once per start", 1, () =>
+    Promise.all(["cells", "nuclei"].map((of) => outlines(of, 3, -3))),
+  );
   const genes = choices.features.filter(({ kind }) => kind === "gene").map(({ name }) => name);
-  for (const [names, what] of [[MARKERS.slice(0, 3), "3 genes"], [genes, `all ${genes.length} genes`]]) {
-    const pan = (scale, kinds) => (step) => Promise.all([molecules(names, scale, step), ...kinds.map((of) => outlines(of, scale, step))]);
+  for (const [names, what] of [
+    [MARKERS.slice(0, 3), "3 genes"],
+    [genes, `all ${genes.length} genes`],
+  ]) {
+    const pan = (scale, kinds) => (step) =>
+      Promise.all([molecules(names, scale, step), ...kinds.map((of) => outlines(of, scale, step))]);
     await measure(`Pan at 400 µm across: cells, nuclei, ${what}`, 7, pan(3, ["cells", "nuclei"]));
     await measure(`Pan at 1 mm across: cells, ${what}`, 7, pan(1.2, ["cells"]));
     await measure(`Pan at 4 mm across: ${what}`, 7, pan(0.3, []));
@@ -105,7 +117,18 @@ export async function benchViewer() {
   });
   await measure("Selection of 4 mm: its cells and top genes", 3, async (step) => {
     const [x0, y0, x1, y1] = boxOf(extent, 0.3, step, 0);
-    const { cells } = await ask("selection/cells", { outline: [[[[x0, y0], [x1, y0], [x1, y1], [x0, y1]]]] });
+    const { cells } = await ask("selection/cells", {
+      outline: [
+        [
+          [
+            [x0, y0],
+            [x1, y0],
+            [x1, y1],
+            [x0, y1],
+          ],
+        ],
+      ],
+    });
     await ask("selection/genes", { cells });
   });
 
@@ -113,13 +136,22 @@ export async function benchViewer() {
   const held = new Set();
   let image, channels;
   const showStain = async (scale, step) => {
-    const missing = tilesOver(image, boxOf(extent, scale, step, 0), scale).filter((tile) => !held.has(JSON.stringify(tile)));
+    const missing = tilesOver(image, boxOf(extent, scale, step, 0), scale).filter(
+      (tile) => !held.has(JSON.stringify(tile)),
+    );
     for (const tile of missing) held.add(JSON.stringify(tile));
     await Promise.all(missing.map((tile) => ask("view/tile", { source, z: 0, channels, ...tile })));
   };
   await measure("Stain: the whole slide", 1, async () => {
     [image] = (await ask("view/images", { added: [source] })).images;
-    channels = [{ ...(await ask("view/histogram", { source, channel: 0, z: 0 })), counts: undefined, channel: 0, color: "#ffffff" }];
+    channels = [
+      {
+        ...(await ask("view/histogram", { source, channel: 0, z: 0 })),
+        counts: undefined,
+        channel: 0,
+        color: "#ffffff",
+      },
+    ];
     await showStain(whole, 3);
   });
   await measure("Stain: a jump to 400 µm across", 1, () => showStain(3, -1));

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, rmSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
 import { categoryColor } from "../../server/src/protocol/palette";
@@ -129,6 +129,34 @@ describe.skipIf(!hasBrowser)("browsing the demo", () => {
     await editor.setTheme("Dark Modern");
     await editor.screenshot("qc-dark");
     expect(readdirSync(join(workspace, "stroma-results/simulated-demo/qc"))).toHaveLength(1);
+  });
+
+  test("the walkthrough leads on from the demo to a labelled map", async () => {
+    const { page } = editor;
+    await editor.command("View: Close All Editors");
+    await editor.command("Stroma: Get Started");
+    await page.getByRole("heading", { name: "Group the cells" }).click();
+    await editor.screenshot("walkthrough-dark");
+    await page.getByRole("button", { name: "Cluster Cells…" }).click();
+    const finished = async (tab, start) => {
+      await tab.getByRole("button", { name: start, exact: true }).click();
+      await expect.poll(() => tab.isDetached(), { timeout: 180_000 }).toBe(true);
+      return editor.panel("report");
+    };
+    const clusters = await finished(await editor.panel("form"), "Run");
+    await page.getByRole("heading", { name: "Name the groups" }).click();
+    await editor.screenshot("walkthrough-clusters");
+    await clusters.getByRole("button", { name: "Rename, merge or compare groups" }).click();
+    await clusters.getByLabel("Name of 0", { exact: true }).fill("Largest type");
+    await page.keyboard.press("Tab");
+    await editor.screenshot("walkthrough-names");
+    await (await finished(clusters, "Save as a new layer")).getByRole("button", { name: "Show on the tissue" }).click();
+    viewer = await editor.panel("viewer");
+    await viewer.getByRole("checkbox", { name: "Largest type" }).waitFor();
+    await editor.screenshot("walkthrough-map");
+    await viewer.getByRole("button", { name: "SVG" }).click();
+    await editor.saveAs(join(workspace, "map.svg"));
+    expect(readFileSync(join(workspace, "map.svg"), "utf8")).toMatch(/ µm<[^]*>Largest type<|>Largest type<[^]* µm</);
   });
 
   test("the tree follows the disk, names a broken part, and experiment.xenium opens the view", async () => {

@@ -10,6 +10,7 @@ import {
   writeFileSync,
 } from "node:fs";
 import { dirname, join, resolve } from "node:path";
+import { gunzipSync } from "node:zlib";
 import Papa from "papaparse";
 
 export const CLI = resolve("dist/cli.mjs");
@@ -79,7 +80,8 @@ export function analyse(id, input, flags = [], env = {}) {
 }
 
 export function readCsv(path) {
-  return Papa.parse(readFileSync(path, "utf8"), { header: true, skipEmptyLines: true }).data;
+  const bytes = path.endsWith(".gz") ? gunzipSync(readFileSync(path)) : readFileSync(path);
+  return Papa.parse(bytes.toString(), { header: true, skipEmptyLines: true }).data;
 }
 
 /** A bare MEX folder from a cell × gene table of counts. */

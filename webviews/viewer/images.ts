@@ -31,12 +31,17 @@ export class Images {
   /** Null while it is on its way, or if it failed. */
   private readonly histograms = new Map<string, Histogram | null>();
   private readonly listing: Latest;
+  private underway = 0;
 
   constructor(
     private readonly view: Controller,
     private readonly onChange: () => void,
   ) {
     this.listing = view.notices.loader("images");
+  }
+
+  get isLoading(): boolean {
+    return this.underway > 0;
   }
 
   load(): Promise<void> {
@@ -68,8 +73,13 @@ export class Images {
       this.histograms.set(key, null);
       void this.view.notices.loader("images").run(async () => {
         const query = { run: this.view.run, source, channel, z: depth >> 1 };
-        this.histograms.set(key, await request("stroma/view/histogram", query));
-        this.onChange();
+        this.underway++;
+        try {
+          this.histograms.set(key, await request("stroma/view/histogram", query));
+        } finally {
+          this.underway--;
+          this.onChange();
+        }
       });
     }
     return this.histograms.get(key) ?? undefined;

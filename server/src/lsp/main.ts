@@ -24,11 +24,15 @@ function localPaths(folders?: WorkspaceFolder[] | null): string[] {
   return (folders ?? []).filter(({ uri }) => uri.startsWith("file:")).map(({ uri }) => fileURLToPath(uri));
 }
 
+const cancelled = (): ResponseError => new ResponseError(LSPErrorCodes.RequestCancelled, "Cancelled.");
+
 async function answer(
   handler: Handlers[keyof Handlers],
   params: { workDoneToken?: string },
   token: CancellationToken,
 ): Promise<unknown> {
+  // A request that was cancelled while it waited gets a token that never fires.
+  if (token.isCancellationRequested) return cancelled();
   const abort = new AbortController();
   const listener = token.onCancellationRequested(() => abort.abort());
   const progress: WorkDoneProgressReporter = connection.window.attachWorkDoneProgress(params.workDoneToken);
@@ -39,7 +43,7 @@ async function answer(
       onProgress: ({ fraction, stage }) => progress.report(Math.floor(100 * fraction), stage),
     });
   } catch (error) {
-    if (abort.signal.aborted) return new ResponseError(LSPErrorCodes.RequestCancelled, "Cancelled.");
+    if (abort.signal.aborted) return cancelled();
     if (error instanceof UserError) return new ResponseError(USER_ERROR, error.message);
     connection.console.error((error instanceof Error && error.stack) || messageOf(error));
     return new ResponseError(LSPErrorCodes.RequestFailed, messageOf(error));

@@ -81,7 +81,7 @@ export class TranscriptsSection {
         "Map bins",
         select("Bins of the density map", bins, String(state.binUm), (id) => view.tweak({ binUm: Number(id) })),
       ),
-      field("Map colours", select("Colours of the density map", colors, state.densityColors, choose("densityColors"))),
+      field("Map hues", select("Colours of the density map", colors, state.densityColors, choose("densityColors"))),
     ];
   }
 

@@ -48,7 +48,7 @@ export class Details {
   }
 
   get isLoading(): boolean {
-    const parts = [this.cells, this.nuclei, this.others, this.transcripts, this.tiles];
+    const parts = [this.cells, this.nuclei, this.others, this.transcripts, this.tiles, this.images];
     return this.timer !== undefined || parts.some(({ isLoading }) => isLoading);
   }
 

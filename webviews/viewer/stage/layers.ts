@@ -37,7 +37,7 @@ export function dotLayer(id: string, data: Dots, { radius, minPixels, maxPixels 
 }
 
 /** `colors` has four bytes for each of the view's cells. */
-export function colorOfCell(colors: Uint8Array, cell: number): Color {
+function colorOfCell(colors: Uint8Array, cell: number): Color {
   return cell < 0 ? [138, 138, 138, 255] : colors.subarray(4 * cell, 4 * cell + 4);
 }
 

@@ -2,7 +2,7 @@
 import type { Layer } from "@deck.gl/core";
 import { IconLayer } from "@deck.gl/layers";
 import type { Box } from "../../../server/src/protocol/geometry";
-import { rampIndex, rampRange } from "../../../server/src/protocol/palette";
+import { MISSING_COLOR, rampIndex, rampRange } from "../../../server/src/protocol/palette";
 import type { Fact } from "../../../server/src/protocol/requests";
 import { formatNumber } from "../../../server/src/protocol/text";
 import { NO_QUALITY } from "../../../server/src/protocol/view";
@@ -72,7 +72,7 @@ export class Molecules {
   mapKey(state: ViewState, isDark: boolean): Key | undefined {
     if (!this.isMap) return undefined;
     const only = new Set(this.found.binned.map((gene) => this.colors[gene]));
-    const ink = only.size === 1 ? [...only][0] : isDark ? "#ffffff" : "#000000";
+    const ink = only.size === 1 ? [...only][0] : MISSING_COLOR;
     const ramp = state.densityColors === "ramp" ? rampColors(state.ramp, isDark) : [`${ink}00`, ink];
     return { title: this.binTitle, ramp, range: [0, this.top] };
   }

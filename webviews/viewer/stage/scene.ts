@@ -10,7 +10,7 @@ import type { Key } from "../palettes";
 import { Points } from "../points";
 import type { ViewState } from "../state";
 import type { Details } from "./details";
-import { colorOfCell, cornersOf, dotLayer, dotsOf, fillLayer, loopLayer, strokeLayer, type Dots } from "./layers";
+import { cornersOf, dotLayer, dotsOf, fillLayer, loopLayer, strokeLayer, type Dots } from "./layers";
 import { memo } from "./memo";
 import type { Rings } from "./rings";
 
@@ -26,12 +26,31 @@ export function fillOpacityOf({ fillOpacity, transcripts }: ViewState, images: I
   return fillOpacity ?? (transcripts.some(({ isHidden }) => !isHidden) ? 0.25 : hasImage ? 0.4 : 1);
 }
 
+function someDots({ xy }: Points, colors: Uint8Array, cells: number[]): Dots {
+  const [places, words] = [new Float32Array(2 * cells.length), new Uint32Array(colors.buffer)];
+  cells.forEach((cell, i) => {
+    places[2 * i] = xy[2 * cell];
+    places[2 * i + 1] = xy[2 * cell + 1];
+  });
+  return dotsOf(places, new Uint8Array(Uint32Array.from(cells, (cell) => words[cell]).buffer));
+}
+
 /** Cells that lie in the box and have no outline. */
 function bareDots(cells: Points, colors: Uint8Array, outlines: Rings, box: Box): Dots {
   const outlined = new Set(outlines.cells);
-  const bare = cells.within(box).filter((cell) => !outlined.has(cell));
-  const xy = Float32Array.from(bare.flatMap((cell) => [cells.x[cell], cells.y[cell]]));
-  return dotsOf(xy, Uint8Array.from(bare.flatMap((cell) => [...colorOfCell(colors, cell)])));
+  return someDots(
+    cells,
+    colors,
+    cells.within(box).filter((cell) => !outlined.has(cell)),
+  );
+}
+
+/** Selected cells come last, so that the others do not cover them. */
+function allDots(cells: Points, colors: Uint8Array, isIn?: Uint8Array): Dots {
+  if (!isIn) return dotsOf(cells.xy, colors);
+  const sides: number[][] = [[], []];
+  isIn.forEach((side, cell) => sides[side].push(cell));
+  return someDots(cells, colors, sides[0].concat(sides[1]));
 }
 
 export class Scene {
@@ -43,9 +62,9 @@ export class Scene {
         cellColors(count, isDark, painting, isIn),
       ),
     ),
-    tissue: memo(dotsOf),
+    tissue: memo(allDots),
     bare: memo(bareDots),
-    embedding: memo(dotsOf),
+    embedding: memo(allDots),
     embeddingExtent: memo(({ x, y }: Points): Box => extentOf(x, y) ?? [0, 0, 1, 1]),
   };
 
@@ -55,6 +74,10 @@ export class Scene {
     private readonly details: Details,
   ) {}
 
+  private get selected(): Uint8Array | undefined {
+    return this.models.selections.summary?.own.isIn;
+  }
+
   /** Stains are on black, and H&E on white, whatever the page is. */
   isDarkGround(isDarkPage: boolean): boolean {
     const top = this.models.images.shown().findLast(({ image, look }) => image.kind !== "labels" && look.opacity > 0.5);
@@ -62,15 +85,9 @@ export class Scene {
   }
 
   colors(isDark: boolean): Uint8Array {
-    const [{ palette, ramp, hiddenCategories }, { colours, selections }] = [this.state, this.models];
+    const [{ palette, ramp, hiddenCategories }, { colours }] = [this.state, this.models];
     const look = JSON.stringify([palette, ramp, hiddenCategories]);
-    return this.made.colors[Number(isDark)](
-      this.cells.x.length,
-      isDark,
-      look,
-      colours.painting,
-      selections.summary?.own.isIn,
-    );
+    return this.made.colors[Number(isDark)](this.cells.x.length, isDark, look, colours.painting, this.selected);
   }
 
   tissueLayers(isDarkPage: boolean): Layer[] {
@@ -98,7 +115,7 @@ export class Scene {
     if (!points) return [];
     const [x0, y0, x1, y1] = this.made.embeddingExtent(points);
     const radius = (0.25 * Math.max(x1 - x0, y1 - y0)) / Math.sqrt(points.x.length);
-    const dots = this.made.embedding(points.xy, this.colors(isDarkPage));
+    const dots = this.made.embedding(points, this.colors(isDarkPage), this.selected);
     return [dotLayer("embedding", dots, { radius, minPixels: smallestDot(points), maxPixels: 4 })];
   }
 
@@ -113,7 +130,7 @@ export class Scene {
     const keys = [
       (state.isFilled || (state.showOutlines && details.cells.value)) && colours.painting?.key(isDark),
       molecules?.geneKey(state),
-      molecules?.mapKey(state, false),
+      molecules?.mapKey(state, isDark),
       {
         title: "Stains",
         entries: stains.flatMap(({ image, channels }) =>
@@ -143,7 +160,7 @@ export class Scene {
             dotLayer("cells-without-outline", made.bare(cells, colors, outlines, box), { ...style, maxPixels: 6 }),
             fillLayer("cell-fills", outlines, colors, opacity),
           ]
-        : [dotLayer("cells", made.tissue(cells.xy, colors), style)];
+        : [dotLayer("cells", made.tissue(cells, colors, this.selected), style)];
     const layers = [
       state.isFilled && cells.x.length > 0 && fills(),
       state.showOutlines &&

@@ -170,6 +170,7 @@ export class Stage {
         this.showOverlays();
         if (!isTissue) return;
         this.details.schedule();
+        this.tissue.node.ariaBusy = String(this.details.choices !== undefined);
         this.lock.lead(camera);
       },
     });

@@ -13,6 +13,8 @@ const MAX_BINS = 250_000;
 const MAX_NAMES = 60_000;
 /** A gene with this few in view stays as points beside the map, so that it is not lost among the others. */
 const RARE_POINTS = 2000;
+/** More would hide the map. */
+const ALL_RARE_POINTS = 6000;
 /** A run with more is shown from a sample while it is being indexed. */
 const QUICKLY_INDEXED = 5_000_000;
 
@@ -74,7 +76,11 @@ class Gathering {
 
   private binUnlessRare(place: number): void {
     const own = this.points[place];
-    if (!own || own.length / 3 <= Math.min(RARE_POINTS, this.mostPoints / this.points.length)) return;
+    if (
+      !own ||
+      own.length / 3 <= Math.min(RARE_POINTS, Math.min(ALL_RARE_POINTS, this.mostPoints) / this.points.length)
+    )
+      return;
     if (this.sums.length === 0) this.sums = new Float32Array(4 * this.grid.columns * this.grid.rows);
     for (let i = 0; i < own.length; i += 3) this.count(place, own[i], own[i + 1]);
     this.points[place] = undefined;
