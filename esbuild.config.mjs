@@ -1,5 +1,5 @@
 // Builds everything into dist/. With --watch, rebuilds the bundles on every change.
-import { copyFile, mkdir, readFile, rm } from "node:fs/promises";
+import { copyFile, cp, mkdir, readFile, rm } from "node:fs/promises";
 import asc from "assemblyscript/asc";
 import * as esbuild from "esbuild";
 import { writeNotices } from "./scripts/notices.mjs";
@@ -40,7 +40,7 @@ const bundles = [
   {
     ...common,
     entryPoints: Object.fromEntries(
-      ["viewer", "report", "table", "form", "training", "probes", "picture", "align"].map((name) => [
+      ["viewer", "report", "table", "form", "training", "probes", "picture", "align", "study"].map((name) => [
         name,
         `webviews/${name}/main.ts`,
       ]),
@@ -71,6 +71,7 @@ await Promise.all([
   // The compiler has global state, so kernels take turns.
   compileKernel("nearest").then(() => compileKernel("umap")),
   copyOnnxRuntime("dist", `${process.platform}-${process.arch}`),
+  cp("workflow", "dist/workflow", { recursive: true }),
   copyFile("node_modules/@resvg/resvg-wasm/index_bg.wasm", "dist/resvg.wasm"),
   copyFile("node_modules/@cornerstonejs/codec-openjpeg/dist/openjpegwasm_decode.wasm", "dist/openjpeg.wasm"),
   copyFile("node_modules/dejavu-fonts-ttf/ttf/DejaVuSans.ttf", "dist/DejaVuSans.ttf"),

@@ -1,5 +1,6 @@
 import * as vscode from "vscode";
 import type { Target, TreeNode } from "../server/src/protocol/requests";
+import { formatBytes } from "../server/src/protocol/text";
 import { asPlainText, explain } from "./errors";
 import { copyElement, exportRun, joinRuns, removeFromStore } from "./exporting";
 import { withJobNotification } from "./jobs";
@@ -9,6 +10,7 @@ import { reviewNow } from "./review";
 import type { RunsView } from "./runs-view";
 import { pickPath } from "./saving";
 import type { ServerConnection } from "./server-connection";
+import { newStudy, selectedRuns, type Selected } from "./studies";
 
 /** What a command is given: a node of the view, a folder in the Explorer, or nothing from the palette. */
 type Subject = TreeNode | vscode.Uri | undefined;
@@ -75,7 +77,7 @@ export function registerCommands(
       if (run) panels.open(toTarget(run));
     };
 
-  const commands: Record<string, (argument: never) => unknown> = {
+  const commands: Record<string, (argument: never, selected: Selected) => unknown> = {
     "stroma.open": (target: Target) => panels.open(target),
     "stroma.openViewer": onRun((run) => ({ panel: "viewer", run })),
     "stroma.openOverview": onRun((run) => ({ panel: "report", run })),
@@ -105,6 +107,14 @@ export function registerCommands(
     },
     "stroma.revealFolder": ({ ref }: TreeNode) =>
       vscode.commands.executeCommand("revealInExplorer", vscode.Uri.file("result" in ref ? ref.result : ref.run)),
+    "stroma.newStudy": async (subject: Subject, selected) => {
+      const target = await newStudy(server, subject, selected);
+      if (target) panels.open(target);
+    },
+    "stroma.clearCache": async () => {
+      const { bytes } = await server.request("stroma/cache/clear", {});
+      void vscode.window.showInformationMessage(`Stroma's cache is cleared, which freed ${formatBytes(bytes)}.`);
+    },
     "stroma.refresh": () => server.request("stroma/refresh", {}),
     "stroma.addFolder": addFolder,
     "stroma.addAddress": () => addAddress(server),
@@ -118,13 +128,18 @@ export function registerCommands(
   // The manifest has one command per analysis, so the client needs no list of its own.
   const { contributes } = context.extension.packageJSON as { contributes: { commands: { command: string }[] } };
   for (const { command } of contributes.commands) {
-    if (command.startsWith(RUN_ANALYSIS))
-      commands[command] = onRun((run) => ({ panel: "form", run, analysis: command.slice(RUN_ANALYSIS.length) }));
+    if (!command.startsWith(RUN_ANALYSIS)) continue;
+    const analysis = command.slice(RUN_ANALYSIS.length);
+    commands[command] = (subject: Subject, selected) => {
+      const runs = selectedRuns(selected);
+      if (runs.length > 1) return panels.open({ panel: "study", runs, analysis });
+      return onRun((run) => ({ panel: "form", run, analysis }))(subject);
+    };
   }
   return Object.entries(commands).map(([name, command]) =>
-    vscode.commands.registerCommand(name, async (argument: never) => {
+    vscode.commands.registerCommand(name, async (argument: never, selected: Selected) => {
       try {
-        await command(argument);
+        await command(argument, selected);
       } catch (error) {
         void vscode.window.showErrorMessage(asPlainText(explain(error)));
       }

@@ -107,6 +107,8 @@ export class Panel {
         return this.services.tellOthers(this, message);
       case "stopTraining":
         return void (await this.services.server.request("stroma/training/stop", { result: message.result }));
+      case "close":
+        return void this.tab.dispose();
       case "copy":
         return vscode.env.clipboard.writeText(message.text);
       case "keepView":

@@ -14,6 +14,7 @@ const isBeside = (target: Target): boolean => target.panel === "viewer" && targe
 /** Targets with the same key share a tab. Every form gets its own, and so does a view beside another. */
 function keyOf(target: Target): string | undefined {
   if (target.panel === "form" || isBeside(target)) return undefined;
+  if (target.panel === "study") return target.study && `study:${target.study}`;
   if (target.panel === "probes") return `probes:${target.source}`;
   if (target.panel === "table") return JSON.stringify(target.table);
   return `${target.panel}:${target.panel === "report" && target.result ? target.result : target.run}`;
@@ -21,6 +22,7 @@ function keyOf(target: Target): string | undefined {
 
 function titleOf(target: Target): string {
   if (target.panel === "table") return target.title;
+  if (target.panel === "study") return target.study ? `Study: ${basename(target.study)}` : "New study";
   if (target.panel === "probes") return `Off-targets: ${basename(target.source)}`;
   const run = basename(/^(outs|data\.zarr)$/.test(basename(target.run)) ? dirname(target.run) : target.run);
   if (target.panel === "picture") return `Elements: ${run}`;

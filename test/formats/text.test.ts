@@ -96,7 +96,7 @@ test.for([
   [`${HEADER}a,"1,234",2\n`, /"1,234" on line 2 could be a decimal or a number of thousands/],
   ["cell_id;x_centroid;y_centroid\na;1,5;2.5\n", /mixes decimal points/],
   ["cell_id,x_centroid,y_centroid,X_Centroid\n", /two columns named x_centroid/],
-  [Buffer.from(`${HEADER}\xe8,1,2\n`, "latin1"), /line 2 has a character in an old code page/],
+  [Buffer.from(`${HEADER}\xe8\xe4\xe0,1,2\n`, "latin1"), /line 2 has a character in an old code page/],
   [gzipSync(`${HEADER}a,1,2\n`).subarray(0, -6), /incomplete/],
 ])("refusal %#", async ([content, message]) => {
   await expect(readCells(content)).rejects.toThrow(RegExp(`cells.csv: .*${message.source}`));

@@ -5,6 +5,7 @@ import type { Dataset, DatasetParts } from "../model/dataset";
 import type { JobProgress, ParameterValues } from "../protocol/analysis";
 import type { Figure } from "../protocol/figure";
 import type { Fact } from "../protocol/requests";
+import type { StudySample } from "../protocol/study";
 import type { Place } from "../protocol/view";
 
 export interface Stage {
@@ -169,6 +170,8 @@ export interface Analysis<Schema extends z.ZodObject = z.ZodObject> {
   parameters: Schema;
   /** A file can be its input in place of a run. It then fills the parameter `file`, and `run` may name a run to link to. */
   fileInput?: { file: string; run: string };
+  /** Its input is a sample sheet. This refuses a design that cannot work, and words one that can, without reading a run. */
+  checkSamples?(this: void, samples: StudySample[], parameters: z.output<Schema>): string[];
   /** It has no use for a `selection`, which the registry gives to all others that take a run. */
   readsWholeInput?: boolean;
   /** Its results open in a tab of their own kind. */

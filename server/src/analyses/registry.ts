@@ -4,7 +4,9 @@ import { align } from "./align/align";
 import type { Analysis } from "./analysis";
 import { bin } from "./bin/bin";
 import { cluster } from "./cluster/cluster";
+import { clusterSamples } from "./cluster-samples/cluster-samples";
 import { compareGroups } from "./compare-groups/compare-groups";
+import { compareSamples } from "./compare-samples/compare-samples";
 import { correctTranscripts } from "./correct-transcripts/correct-transcripts";
 import { crop } from "./crop/crop";
 import { curate } from "./curate/curate";
@@ -35,6 +37,8 @@ export const ANALYSES: Analysis[] = [
   proteinGeneCorrelation,
   proteinClassifier,
   immuneResistance,
+  clusterSamples,
+  compareSamples,
   crop,
   aggregate,
   rasterize,

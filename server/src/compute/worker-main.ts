@@ -2,6 +2,7 @@
 import { candidatesTask } from "./correction/candidates";
 import { directedWeightsTask, fuzzyUnionTask } from "./fuzzy-graph";
 import { groupSumsTask } from "./group-tests";
+import { harmonyAffinityTask, harmonyShiftTask, harmonySumsTask } from "./harmony";
 import { kMeansTask } from "./kmeans";
 import { doubletsTask, sigmaTask } from "./labels/doublets";
 import { rankScoresTask } from "./labels/rank-scores";
@@ -41,6 +42,9 @@ const TASKS: Task<never, unknown>[] = [
   laneTask,
   siteSearchTask,
   kMeansTask,
+  harmonyAffinityTask,
+  harmonySumsTask,
+  harmonyShiftTask,
   planarSearchTask,
   pairCountsTask,
   moranSumsTask,

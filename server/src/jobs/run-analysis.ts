@@ -7,13 +7,14 @@ import { problemsOf } from "../model/dataset";
 import type { JobProgress } from "../protocol/analysis";
 import { VERSION } from "../support/assets";
 import { UserError } from "../support/errors";
-import { realPath } from "../support/files";
+import { portablePath, realPath } from "../support/files";
 import { checkJob, type AnalysisJob } from "./check-job";
+import { watchInput } from "./input-changes";
 import { publishOutput } from "./output-folder";
 import { FORMAT_VERSION, RESULT_FILE, type ResultRecord } from "./result-record";
 import { EarlyStop } from "./early-stop";
 import { StepRunner } from "./steps";
-import { fingerprintInputs, portablePath, writeOutputFiles } from "./write-result";
+import { fingerprintInputs, writeOutputFiles } from "./write-result";
 
 export interface FinishedJob {
   folder: string;
@@ -51,6 +52,7 @@ export async function runAnalysis(
   const { dataset, out, seed, threads, provider } = situation;
   if (choices.length > 0) onProgress({ fraction: 0, stage: "", choices });
   limitDatabaseThreads(threads);
+  const refuseIfChanged = await watchInput(dataset, otherFiles);
 
   const timings: Record<string, number> = {};
   let [done, furthest] = [0, 0];
@@ -114,7 +116,7 @@ export async function runAnalysis(
   const previous = await publishOutput(out, [dataset.path], async (staging) => {
     await stage({ id: "write", title: "Saving the result", share: 1 - done }, async (report) => {
       Object.assign(record, await writeOutputFiles(staging, output, simulated, (fraction) => report(fraction)));
-      const own = await fingerprintInputs(dataset, [...otherFiles, ...(output.drewOn ?? [])]);
+      const own = await fingerprintInputs(dataset, [...otherFiles, ...(output.drewOn ?? [])]).finally(refuseIfChanged);
       record.input.fingerprints = [...own, ...steps.fingerprintsBeyond(own)];
     });
     timings.total = secondsSince(startedAt);

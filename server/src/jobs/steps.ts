@@ -10,9 +10,9 @@ import { VERSION } from "../support/assets";
 import { distinctBy } from "../support/collections";
 import { UserError } from "../support/errors";
 import { realPath } from "../support/files";
+import { freePath } from "../support/names";
 import { checkJob, type AnalysisJob, type CheckedJob } from "./check-job";
 import { Freshness, hasGainedFiles } from "./freshness";
-import { freePath } from "./output-folder";
 import { readFigures, readOwnResult, type ResultRecord } from "./result-record";
 import { openResultTable } from "./result-tables";
 

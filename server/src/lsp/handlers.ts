@@ -12,6 +12,7 @@ import { preview } from "../workspace/previews";
 import { exportFindings, probeFindings, probeHits } from "../workspace/probe-findings";
 import { overviewReport, resultReport } from "../workspace/reports";
 import { attachable } from "../workspace/results-index";
+import { studyHandlers } from "../workspace/studies";
 import { exportTable, tablePage } from "../workspace/tables";
 import { finishedTrainings } from "../workspace/training-runs";
 import { treeChildren } from "../workspace/tree";
@@ -35,6 +36,8 @@ export function createHandlers(workspace: Workspace, jobs: JobService): Handlers
   const done = (): null => null;
   return {
     ...viewHandlers(workspace),
+    ...studyHandlers(workspace, jobs),
+    "stroma/cache/clear": () => jobs.clearCache(),
     "stroma/tree": ({ parent }) => treeChildren(workspace, parent),
     "stroma/preview": ({ node }) => preview(workspace, node),
     "stroma/refresh": () => workspace.rescan(true).then(done),

@@ -5,7 +5,7 @@ import type { DidChange, Method, StartAnalysis, TableRef, TableSort, Target } fr
 import type { SelectionFormat } from "./selections";
 import type { CameraMove } from "./view";
 
-/** The requests that the client passes on for a panel. They write nothing but the run's selections and views. */
+/** The requests that the client passes on for a panel. They write nothing but selections, views and studies. */
 export const PANEL_METHODS = [
   "stroma/report",
   "stroma/info",
@@ -38,6 +38,12 @@ export const PANEL_METHODS = [
   "stroma/analysis/suggest",
   "stroma/probes/findings",
   "stroma/probes/hits",
+  "stroma/study/samples",
+  "stroma/study/plan",
+  "stroma/study/create",
+  "stroma/study/start",
+  "stroma/study/stop",
+  "stroma/study/status",
   "stroma/training/live",
   "stroma/training/finished",
 ] as const satisfies Method[];
@@ -62,6 +68,7 @@ export type FromPanel =
   | { type: "openPage"; result: string; file: string }
   /** Answered by a response whose result is `{ path }`, without one if the user cancels. */
   | { type: "pickPath"; id: number; title: string; isFolder: boolean }
+  | { type: "close" }
   | { type: "stopTraining"; result: string }
   | { type: "copy"; text: string }
   | { type: "keepView"; view: unknown }

@@ -3,6 +3,7 @@ import type { AnalysisDescription, ParameterValues } from "./analysis";
 import type { Figure, FigureSpec, ImageFormat } from "./figure";
 import type { Box } from "./geometry";
 import type { AlignedHit, Findings, GeneWarning } from "./probes";
+import type { Placement, StudyDraft, StudyRequests } from "./study";
 import type { FinishedTraining, LiveTraining } from "./training";
 import type { Layer, OpenedView, OutlinesInView, TranscriptsInView, ViewChoices, XyBlock } from "./view";
 import type { ViewRequests } from "./view-requests";
@@ -29,6 +30,16 @@ export type Target =
   | { panel: "training"; run: string; result?: string }
   | { panel: "picture"; run: string; element?: string }
   | { panel: "align"; run: string }
+  /** A study's folder, perhaps to `start` at once. Without one, the form of a new study, filled in from the rest. */
+  | {
+      panel: "study";
+      study?: string;
+      start?: Placement;
+      draft?: StudyDraft;
+      sheet?: string;
+      runs?: string[];
+      analysis?: string;
+    }
   /** `source` is an output folder, or one of its tables. */
   | { panel: "probes"; source: string; gene?: string };
 
@@ -44,6 +55,7 @@ export type NodeRef =
   | { kind: "offTarget"; run: string; feature: string; gene: string }
   | { kind: "result"; run: string; result: string }
   | { kind: "resultTable"; run: string; result: string; table: string }
+  | { kind: "study"; run: string; study: string }
   | { kind: "problem"; run: string; message: string };
 
 export interface TreeNode {
@@ -139,12 +151,14 @@ export interface Request<Params, Result> {
   result: Result;
 }
 
-export interface Requests extends ViewRequests {
+export interface Requests extends ViewRequests, StudyRequests {
   /** The children of a node, or the runs. */
   "stroma/tree": Request<{ parent?: NodeRef }, TreeNode[]>;
   "stroma/preview": Request<{ node: NodeRef }, { title: string; facts: Fact[]; warnings: string[] }>;
   /** Looks through the workspace again and forgets what has been read. */
   "stroma/refresh": Request<object, null>;
+  /** Answers with the bytes freed. */
+  "stroma/cache/clear": Request<object, { bytes: number }>;
   /** Sets the runs that the user has added, by HTTP(S) address or full path, and answers with them as the tree has them. */
   "stroma/addresses": Request<{ addresses: string[] }, string[]>;
   "stroma/report": Request<{ run: string; result?: string }, Report>;

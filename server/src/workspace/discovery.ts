@@ -6,6 +6,7 @@ import { firstMemberNames, isTarName } from "../formats/archive/tar";
 import { folderKind, isListedFile } from "../formats/recognise";
 import { isRunMember, looksLikeRun } from "../formats/xenium/layout";
 import { RESULT_FILE } from "../jobs/result-record";
+import { STUDY_FILE } from "../jobs/study/record";
 import { statIfPresent } from "../support/files";
 
 export const MAX_DEPTH = 8;
@@ -17,6 +18,7 @@ const NAMED_LIKE_A_RUN = /xenium|^output-|[_-]outs\./i;
 export interface Discovered {
   runs: string[];
   results: string[];
+  studies: string[];
   /** The entries in all the runs' folders, which grow while a run is being copied. */
   entryCount: number;
   /** The search stopped at `MAX_FOLDERS`. */
@@ -31,7 +33,7 @@ async function isRunArchive(path: string): Promise<boolean> {
 
 /** Searches level by level, so that a huge workspace still shows the runs near its top. */
 export async function discover(roots: string[]): Promise<Discovered> {
-  const found: Discovered = { runs: [], results: [], entryCount: 0, truncated: false };
+  const found: Discovered = { runs: [], results: [], studies: [], entryCount: 0, truncated: false };
   const visited = new Set<string>();
 
   async function visit(folder: string): Promise<string[]> {
@@ -46,6 +48,7 @@ export async function discover(roots: string[]): Promise<Discovered> {
       found.entryCount += names.filter(isRunMember).length;
     }
     if (isResult) found.results.push(folder);
+    if (names.includes(STUDY_FILE) && names.includes("workflow")) found.studies.push(folder);
     if (kind === "spatialdata" || kind === "zarr" || /\.zarr$/i.test(folder)) return [];
     const below: string[] = [];
     for (const entry of entries) {

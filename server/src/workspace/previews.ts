@@ -17,6 +17,7 @@ import { listFeatures } from "./features";
 import { geneWarnings } from "./gene-warnings";
 import { loadLayer } from "./layers";
 import type { OpenRun } from "./open-run";
+import { studyPreview } from "./studies";
 import type { Workspace } from "./workspace";
 
 type Preview = ResultOf<"stroma/preview">;
@@ -107,6 +108,7 @@ async function featurePreview(run: OpenRun, id: string): Promise<Preview> {
 
 export async function preview(workspace: Workspace, node: NodeRef): Promise<Preview> {
   if (node.kind === "problem") return { title: "Problem", facts: [], warnings: [node.message] };
+  if (node.kind === "study") return studyPreview(node.study);
   if (node.kind === "part") return partPreview((await workspace.peek(node.run)).dataset, node.part);
   if (node.kind === "element") return elementPreview(await workspace.open(node.run), node.element);
   if (node.kind === "feature" || node.kind === "offTarget") {

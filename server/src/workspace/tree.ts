@@ -15,7 +15,8 @@ import { elementNodes } from "./elements";
 import { listFeatures } from "./features";
 import { geneWarnings } from "./gene-warnings";
 import { manifestOf } from "./previews";
-import { resultTarget, type ResultEntry } from "./results-index";
+import { isJointResult, resultTarget, type ResultEntry } from "./results-index";
+import { studyNodes } from "./studies";
 import type { Workspace } from "./workspace";
 
 const PART_ICONS: Record<keyof DatasetParts, string> = {
@@ -52,6 +53,7 @@ async function runNodes(workspace: Workspace): Promise<TreeNode[]> {
       return { ref: { kind: "run", run }, label: names[i], description, icon, hasChildren: true };
     }),
   );
+  nodes.push(...(await studyNodes(workspace)));
   if (workspace.strayResults().length > 0) {
     nodes.push({ ref: { kind: "results", run: "" }, label: "Other results", icon: "graph", hasChildren: true });
   }
@@ -198,6 +200,10 @@ async function childrenOf(workspace: Workspace, parent: NodeRef): Promise<TreeNo
     }
     case "results":
       return (run === "" ? workspace.strayResults() : workspace.resultsOf(run)).map((entry) => resultNode(run, entry));
+    case "study":
+      return workspace.results
+        .filter((entry) => isJointResult(entry, [parent.study]))
+        .map((entry) => resultNode("", entry));
     case "result":
       return (await readResult(parent.result)).tables.map(({ id, title, rows }) => ({
         ref: { kind: "resultTable", run, result: parent.result, table: id },

@@ -12,7 +12,7 @@ import { Recent } from "../support/lazy";
 import { forgetRemoteFiles } from "../support/remote/remote-file";
 import { discover } from "./discovery";
 import { OpenRun, runStamp } from "./open-run";
-import { indexResults, RESULTS_FOLDER, type ResultEntry } from "./results-index";
+import { indexResults, isJointResult, RESULTS_FOLDER, studiesOf, type ResultEntry } from "./results-index";
 
 const MAX_OPEN_RUNS = 4;
 const SETTLE_MS = 300;
@@ -23,6 +23,7 @@ const POLL = { leastMs: 10_000, timesScan: 50 };
 export class Workspace {
   runs: string[] = [];
   results: ResultEntry[] = [];
+  studies: string[] = [];
   truncated = false;
   private entryCount = 0;
   private realRuns = new Map<string, string>();
@@ -92,10 +93,14 @@ export class Workspace {
   private async scan(forget: boolean): Promise<void> {
     const startedAt = Date.now();
     if (forget) forgetRemoteFiles();
-    const state = (): string => JSON.stringify([this.runs, this.entryCount, this.results.map(({ stamp }) => stamp)]);
+    const state = (): string =>
+      JSON.stringify([this.runs, this.studies, this.entryCount, this.results.map(({ stamp }) => stamp)]);
     const before = state();
     const elsewhere = [this.homeResults(), ...this.roots.map((root) => this.resultsUnder(root))];
     const [found, outside] = await Promise.all([discover(this.roots), discover(elsewhere)]);
+    // A study in the home folder may be another workspace's, so it is listed only with a run that is here.
+    const own = await studiesOf(outside.studies, [...this.roots.map(realPath), ...(this.options.addresses ?? [])]);
+    this.studies = distinct([...found.studies, ...own]).sort(naturalOrder);
     this.truncated = found.truncated;
     this.entryCount = found.entryCount;
     this.results = await indexResults([...new Set([...found.results, ...outside.results])], this.results);
@@ -157,7 +162,10 @@ export class Workspace {
   /** The results in the workspace that cannot be read, or whose run is not in it. */
   strayResults(): ResultEntry[] {
     return this.results.filter(
-      (entry) => !this.runOf(entry) && this.roots.some((root) => isInside(entry.folder, root)),
+      (entry) =>
+        !this.runOf(entry) &&
+        !isJointResult(entry, this.studies) &&
+        this.roots.some((root) => isInside(entry.folder, root)),
     );
   }
 
