@@ -114,6 +114,15 @@ export function groupEditor({ run, file, list }: NonNullable<Report["groups"]>, 
     openForm("compare-groups", { group: picked()[0].members.join(";"), against: picked().at(1)?.members.join(";") }),
   );
 
+  const patterns = button("Spatial patterns…", () =>
+    openForm("spatial-statistics", {
+      regionGroup:
+        picked()
+          .flatMap(({ members }) => members)
+          .join(";") || undefined,
+    }),
+  );
+
   function showActions(): void {
     [save.disabled, undo.disabled] = [history.length === 1, history.length === 1];
     [merge.disabled, split.disabled, compare.disabled] = [
@@ -128,7 +137,7 @@ export function groupEditor({ run, file, list }: NonNullable<Report["groups"]>, 
     fill(status, notice(failed ? "error" : "note", message));
     showActions();
   });
-  fill(actions, save, undo, merge, split, compare);
+  fill(actions, save, undo, merge, split, compare, patterns);
   showRows();
   showActions();
   const help = element(

@@ -50,10 +50,23 @@ function placeList({ title, links }: NonNullable<Report["places"]>[number]): HTM
   );
 }
 
+type Action = [label: string, onClick: () => void];
+
+/** For a result that holds a page for a collaborator. */
+function pageActions({ files = [] }: Report): Action[] {
+  return files
+    .filter(({ file }) => file === "report.html")
+    .flatMap(({ result, file }): Action[] => [
+      ["Open the report", () => send({ type: "openPage", result, file })],
+      ["Save the report…", () => send({ type: "saveFile", result, file })],
+    ]);
+}
+
 function layOut(report: Report, notices: HTMLElement): void {
-  const actions = report.actions.map(({ label, opens }, i) =>
-    button(label, () => send({ type: "open", target: opens }), i === 0 ? "primary" : "secondary"),
-  );
+  const actions = [
+    ...pageActions(report),
+    ...report.actions.map(({ label, opens }): Action => [label, () => send({ type: "open", target: opens })]),
+  ].map((action, i) => button(...action, i === 0 ? "primary" : "secondary"));
   const sections = report.sections.filter(({ facts }) => facts.length > 0);
   fill(
     page,
