@@ -164,6 +164,8 @@ export interface Analysis<Schema extends z.ZodObject = z.ZodObject> {
   needs: (keyof DatasetParts)[];
   /** The overview offers it only for a run with proteins. */
   needsProteins?: boolean;
+  /** The overview offers it only for MERFISH images. */
+  needsStacks?: boolean;
   /** It is a tool for elements or groups. The menus list it apart, and the overview leaves it to them. */
   isOperation?: boolean;
   /** Supplies the types, defaults, validation, flags, form and reference page. */

@@ -3,6 +3,7 @@ import { candidatesTask } from "./correction/candidates";
 import { directedWeightsTask, fuzzyUnionTask } from "./fuzzy-graph";
 import { groupSumsTask } from "./group-tests";
 import { harmonyAffinityTask, harmonyShiftTask, harmonySumsTask } from "./harmony";
+import { IMAGE_TASKS } from "./images/tasks";
 import { kMeansTask } from "./kmeans";
 import { doubletsTask, sigmaTask } from "./labels/doublets";
 import { rankScoresTask } from "./labels/rank-scores";
@@ -27,6 +28,7 @@ import { filterStepTask } from "./umap/spectral";
 import type { Task } from "./workers";
 
 const TASKS: Task<never, unknown>[] = [
+  ...IMAGE_TASKS,
   covarianceTask,
   eigenTask,
   projectTask,

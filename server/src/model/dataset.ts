@@ -8,6 +8,7 @@ import type { Feature } from "./features";
 import type { Series } from "./frame";
 import type { Matrix } from "./matrix";
 import type { Part } from "./part";
+import type { Experiment } from "./stacks";
 
 export type DatasetKind =
   | "xenium"
@@ -17,6 +18,7 @@ export type DatasetKind =
   | "visium-hd"
   | "cosmx"
   | "merscope"
+  | "merfish"
   | "stomics"
   | "10x"
   | "table"
@@ -33,6 +35,8 @@ export interface Dataset extends DatasetParts {
   /** The AnnData that its cells come from, row for row, and that table's name among the elements. */
   table?(): Promise<Annotated>;
   tableName?: string;
+  /** The MERFISH images that it consists of. */
+  experiment?: Experiment;
   /** The SpatialData store that it is. */
   store?: string;
   /** It has been cut down to a selection, for which this text stands in cache keys. */

@@ -50,6 +50,8 @@ export type NodeRef =
   | { kind: "system"; run: string; system: string; isStored: boolean }
   | { kind: "link"; run: string; to: "viewer" | "report" }
   | { kind: "part"; run: string; part: string }
+  /** A MERFISH experiment's tiles, rounds, bits or codebook, or one of them. */
+  | { kind: "stacks"; run: string; list: "tiles" | "rounds" | "bits" | "codebook"; item?: number; round?: number }
   | { kind: "features"; run: string; featureKind: "gene" | "protein" | "control" }
   | { kind: "feature"; run: string; feature: string }
   | { kind: "offTarget"; run: string; feature: string; gene: string }

@@ -60,8 +60,9 @@ export async function overviewReport(run: OpenRun): Promise<Report> {
     actions: [
       { label: "Open spatial view", opens: { panel: "viewer", run: dataset.path } },
       ...ANALYSES.filter(
-        ({ needs, needsProteins, isOperation }) =>
+        ({ needs, needsProteins, needsStacks, isOperation }) =>
           !isOperation &&
+          (dataset.experiment ? needsStacks || needs.length > 0 : !needsStacks) &&
           (needs.length === 0 || needs.some((part) => has(dataset[part]))) &&
           (!needsProteins || highlights.some(([label]) => label === "Proteins")),
       ).map(({ id, title }) => ({

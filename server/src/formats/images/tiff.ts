@@ -6,6 +6,7 @@ import { FileError, reading } from "../../support/errors";
 import { lazy, Recent } from "../../support/lazy";
 import { rangeReader } from "../../support/locations";
 import { areaOf, cachedLevel, chunkSides } from "./chunked";
+import { readRawStrips } from "./raw-strips";
 
 const FORMAT = "a TIFF image";
 const MAX_PLANES = 10_000;
@@ -113,20 +114,32 @@ export async function openTiff(...paths: string[]): Promise<Pixels> {
   const levels = planes[0].images
     .slice(0, Math.min(...planes.map(({ images }) => images.length)))
     .map((own, level): Level => {
+      const planeAt = (page: number, z: number): (typeof planes)[number] =>
+        planes[isZFirst ? page * depth + z : z * pages + page];
       const read: Level["read"] = async (channel, z, window) => {
         const page = Math.floor(channel / samples);
-        const plane = planes[isZFirst ? page * depth + z : z * pages + page];
+        const plane = planeAt(page, z);
         const all = await decoded.get(`${id} ${level} ${page} ${z} ${window.join()}`, () =>
           reading(plane.path, FORMAT, () => plane.images[level].readRasters({ window })),
         );
         return all[channel % samples] ?? allocate(type, areaOf(window));
       };
-      return cachedLevel(
+      const chunked = cachedLevel(
         { width: own.getWidth(), height: own.getHeight(), depth, read },
         type,
         chunkSides(own.getTileWidth(), own.getTileHeight()),
         (_, decode) => decode(),
       );
+      return {
+        ...chunked,
+        async read(channel, z, window) {
+          const { path, images } = planeAt(Math.floor(channel / samples), z);
+          return (
+            (await reading(path, FORMAT, () => readRawStrips(path, images[level], window))) ??
+            chunked.read(channel, z, window)
+          );
+        },
+      };
     });
   const channels = Array.from(
     { length: pages * samples },
