@@ -39,8 +39,15 @@ export class SpatialView {
 
   /** Waits until all that the view wants has been fetched and drawn. */
   async settled() {
-    await this.page.waitForTimeout(100);
+    const frames = () => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)));
+    await this.frame.evaluate(frames);
     await this.frame.locator('[aria-busy="false"] [data-plot="Tissue"][aria-busy="false"][data-drawn]').waitFor();
+    // Reading a pixel waits for the software GPU, which can be far behind.
+    await this.tissue.locator("> canvas").evaluate((canvas) => {
+      const gl = canvas.getContext("webgl2");
+      gl.readPixels(0, 0, 1, 1, gl.RGBA, gl.UNSIGNED_BYTE, new Uint8Array(4));
+    });
+    await this.frame.evaluate(frames);
   }
 
   async shares(...colors) {

@@ -5,7 +5,7 @@ import { decode, encode } from "fast-png";
 import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
 import { groupBy } from "../../server/src/support/collections";
 import { readCsv, scratch, SIMULATED, stroma, subset } from "../support/fixtures";
-import { addStains, cellsOf, PIXEL_UM } from "../support/stains";
+import { addStains, cellsOf, PIXEL_UM, writeOmeZarr } from "../support/stains";
 import { Editor, hasBrowser } from "./editor";
 import { SpatialView } from "./spatial-view";
 
@@ -33,7 +33,6 @@ describe.skipIf(!hasBrowser)("the spatial view", () => {
       (m) => m.type() === "error" && /viewer\.js/.test(m.location().url) && console.log(m.text()),
     ); // DEBUG
     editor.page.on("pageerror", (m) => console.log(m.stack?.slice(0, 400))); // DEBUG
-    editor.page.setDefaultTimeout(20000); // DEBUG
     await editor.row("run").waitFor();
   });
   afterEach(({ task }) => task.result.state === "fail" && editor.screenshot(`failed ${task.name}`));
@@ -87,14 +86,13 @@ describe.skipIf(!hasBrowser)("the spatial view", () => {
     expect(await view.shares("#f096c8")).toEqual([0]);
     await view.press("Remove he.png");
 
-    const mask = Uint8Array.from({ length: 1400 * 1400 }, (_, i) => Number(i % 1400 > 1100 && i > 1400 * 1100));
-    writeFileSync(at("mask.png"), encode({ width: 1400, height: 1400, data: mask, channels: 1 }));
-    await view.choose("Add image…", at("mask.png"));
+    const pixels = Uint8Array.from({ length: 600 * 600 }, (_, i) => Number(i % 600 > 470 && i > 600 * 470));
+    await view.choose("Add OME-Zarr…", writeOmeZarr(at("mask.zarr"), { side: 600, um: 0.5, pixels }));
     await view.frame.getByRole("checkbox", { name: "Borders only" }).waitFor();
     const [bare] = await view.shares("#1f1f1f");
     await view.tick("Borders only");
     expect((await view.shares("#1f1f1f"))[0]).toBeGreaterThan(bare + 0.1);
-    await view.press("Remove mask.png");
+    await view.press("Remove mask.zarr");
   });
 
   test("transcripts are points or icons of a least quality, in groups, and a map when there are too many", async () => {

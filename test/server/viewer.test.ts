@@ -12,7 +12,7 @@ import { packCells, unpackCells } from "../../server/src/protocol/selections";
 import { UserError } from "../../server/src/support/errors";
 import { analyse, folderWith, publicData, readCsv, scratch, SIMULATED, stroma } from "../support/fixtures";
 import { startServer } from "../support/server";
-import { addStains, cellsOf, PIXEL_UM } from "../support/stains";
+import { addStains, cellsOf, PIXEL_UM, writeOmeZarr } from "../support/stains";
 
 const workspace = scratch();
 const run = join(workspace, "run");
@@ -81,6 +81,14 @@ describe("images", () => {
       low: 0,
       high: 120,
     });
+  });
+
+  test("an OME-Zarr image is placed by its scales and its unit", async () => {
+    const pixels = Uint8Array.from({ length: 100 }, (_, i) => i);
+    const path = writeOmeZarr(join(scratch(), "if.ome.zarr"), { side: 10, um: 2, pixels });
+    const { images, problems } = await ask("view/images", { added: [{ path }, { path: scratch() }] });
+    expect([images[2].toUm, problems]).toEqual([[2, 0, 0, 0, 2, 0], [expect.stringContaining("no OME-Zarr image")]]);
+    expect((await pixelsOver(run, images[2], [0, 0, 9, 9]))(3, 7)).toBe(73);
   });
 
   test("a file that is no image is named, and so is a plane that does not exist", async () => {

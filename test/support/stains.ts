@@ -1,7 +1,7 @@
 /** Simulated images for a simulated run, which has none of its own. */
 import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { readCsv } from "./fixtures";
+import { folderWith, readCsv } from "./fixtures";
 
 export const PIXEL_UM = 0.2125;
 
@@ -71,4 +71,19 @@ export function cellsOf(run) {
     ...truth.get(cell_id),
     at: [Number(x_centroid), Number(y_centroid)],
   }));
+}
+
+/** An OME-Zarr image of one level and one uncompressed chunk, at `um` a pixel. */
+export function writeOmeZarr(folder, { side, um, pixels }) {
+  const axes = ["y", "x"].map((name) => ({ name, type: "space", unit: "nanometer" }));
+  const scale = (factor) => ({ coordinateTransformations: [{ type: "scale", scale: [factor, factor] }] });
+  const multiscales = [{ version: "0.4", axes, datasets: [{ path: "0", ...scale(um) }], ...scale(1000) }];
+  const array = { zarr_format: 2, shape: [side, side], chunks: [side, side], dtype: "|u1", order: "C", fill_value: 0 };
+  const files = {
+    ".zgroup": '{"zarr_format":2}',
+    ".zattrs": JSON.stringify({ multiscales }),
+    "0/.zarray": JSON.stringify({ ...array, compressor: null, filters: null }),
+    "0/0.0": pixels,
+  };
+  return folderWith(files, folder);
 }

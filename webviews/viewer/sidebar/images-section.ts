@@ -51,8 +51,11 @@ function replaceAdded(view: Controller, path: string, source?: ImageSource): voi
   });
 }
 
-async function addImage(view: Controller): Promise<void> {
-  const path = await pickPath("An OME-TIFF, OME-Zarr, TIFF or PNG image", false);
+async function addImage(view: Controller, isFolder: boolean): Promise<void> {
+  const path = await pickPath(
+    isFolder ? "The folder of an OME-Zarr image" : "An OME-TIFF, TIFF or PNG image",
+    isFolder,
+  );
   if (path) replaceAdded(view, path, { path });
 }
 
@@ -79,7 +82,8 @@ export class ImagesSection {
         links(linkButton(`Forget ${path.split(/[\\/]/).at(-1)}`, () => replaceAdded(view, path))),
       ),
       links(
-        linkButton("Add image…", () => void addImage(view)),
+        linkButton("Add image…", () => void addImage(view, false)),
+        linkButton("Add OME-Zarr…", () => void addImage(view, true)),
         linkButton("Align by landmarks…", () => send({ type: "open", target: { panel: "align", run: view.run } })),
       ),
     ];

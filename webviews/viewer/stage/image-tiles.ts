@@ -7,7 +7,9 @@ import type { ShownImage } from "../images";
 import type { Xy } from "../state";
 import { cornersOf, pictureLayer } from "./layers";
 
-const AT_ONCE = 6;
+const AT_ONCE = 8;
+/** Showing a tile draws all cells again, so tiles are shown in batches. */
+const SHOW_EVERY_MS = 300;
 /** Of one image, for each pixel of detail per screen pixel, squared. An image without a pyramid can need more. */
 const MOST_IN_VIEW = 200;
 /** About 100 MB. */
@@ -91,6 +93,7 @@ export class ImageTiles {
   private readonly underway = new Map<string, AbortController>();
   private readonly failed = new Set<string>();
   private wanted: Place[] = [];
+  private nextShowing = 0;
 
   constructor(
     private readonly run: string,
@@ -150,6 +153,8 @@ export class ImageTiles {
           if (controller.signal.aborted) return;
           this.underway.delete(name);
           this.fetchMore();
+          if (this.isLoading && performance.now() < this.nextShowing) return;
+          this.nextShowing = performance.now() + SHOW_EVERY_MS;
           this.events.onChange();
         });
     }

@@ -38,6 +38,9 @@ export class Stage {
   private readonly scales = new Scales(this.tissue);
   private readonly minimap = new Minimap(this.tissue);
   private readonly paintMinimap = memo((cells: Points, colors: Uint8Array) => this.minimap.paint(cells, colors));
+  private readonly drawUmap = memo((isDark: boolean, _points: Points, _colors: Uint8Array) =>
+    this.umap.setLayers(this.scene.embeddingLayers(isDark)),
+  );
   private readonly status = element("div", { class: "status", role: "status" });
   private readonly hint = element("div", { class: "hint", role: "status" });
   private readonly mapKey = element("div", { class: "map-key" });
@@ -208,7 +211,7 @@ export class Stage {
   private draw(): void {
     const [{ scene, details }, { isDark }] = [this, currentTheme()];
     this.frame = undefined;
-    if (!this.umap.node.hidden) this.umap.setLayers(scene.embeddingLayers(isDark));
+    if (scene.embedding) this.drawUmap(isDark, scene.embedding, scene.colors(isDark));
     if (this.isEmpty) return;
     this.tissue.setLayers(scene.tissueLayers(isDark));
     this.tissue.node.ariaBusy = String(details.isLoading);
