@@ -65,6 +65,10 @@ describe("with a reference and probes", () => {
       ({ group }, c) => group === cells[c].type.replace(/^B$/, HOSTILE),
     );
     expect(right.length).toBeGreaterThan(450);
+    const spatial = JSON.parse(readFileSync(join(results, "spatial-statistics/first/result.json"), "utf8"));
+    expect(first.record.layers[0].colors).toEqual(
+      expect.arrayContaining(spatial.layers.find(({ id }) => id === "group").colors),
+    );
     expect(first.record.input.fingerprints.map(({ file }) => file)).toEqual(
       expect.arrayContaining(["run.csv", "reference.csv", "q.fa"]),
     );

@@ -85,7 +85,7 @@ describe.skipIf(!hasBrowser)("reviewing a run from the editor", () => {
     await result.getByRole("button", { name: "Show on the tissue" }).click();
     const viewer = await editor.panel("viewer");
     await viewer
-      .getByText(/^Niche 1: cluster/)
+      .getByText(/^Niche 1: .*cluster/)
       .first()
       .waitFor();
     const tissue = viewer.locator('[data-plot="Tissue"]');

@@ -87,7 +87,7 @@ function provenance({ facts, sections }: Page): Markup {
     return html`<h3>${title}</h3>
       <p>
         <span class="quiet">${isReused ? "An earlier result, made" : "Made"} on ${createdAt.slice(0, 10)}.</span><br />
-        <code>${analysis} --seed ${seed} ${flags.join(" ")}</code>
+        <code>${analysis} --seed ${seed} ${withoutFolders(flags.join(" "))}</code>
       </p>`;
   });
   const inputs = distinctBy(

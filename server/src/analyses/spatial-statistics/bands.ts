@@ -137,7 +137,8 @@ function expression(bands: Bands, places: Float64Array, genes: NonNullable<Tissu
       "The genes that fall most with distance, and then those that rise most. A gene also changes with distance if the cells that make it do.",
     spec: heatMap(tiles, { row: "Gene", column: "Distance", value: "Mean, over its highest" }, [0, 1]),
   };
-  const help = "Each gene's correlation with distance, and its mean log-normalised count in each band.";
+  const help =
+    "Each gene's correlation with distance, up to the greatest, and its mean log-normalised count in each band.";
   return {
     tables: [tableOf("distance_genes", "Genes by distance", help, rows)],
     figures: tiles.length > 0 ? [figure] : [],
@@ -154,9 +155,9 @@ export function describeBands(
   const isSigned = outline.length > 0;
   const bands = bandsOf(distances, isSigned, parameters);
   const reach = distanceAt(stepsOf(parameters).count, parameters);
-  // A region of cells would merely give its own markers.
+  // A region of cells would merely give its own markers, and far cells those of the rest of the tissue.
   const places = distances.map((distance) =>
-    isSigned || distance > 0 ? Math.max(-reach, Math.min(reach, distance)) : NaN,
+    (isSigned || distance > 0) && Math.abs(distance) <= reach ? distance : NaN,
   );
   if (distances.every((distance) => distance > reach))
     warnings.push(

@@ -15,7 +15,7 @@ import { categoryValues, rounded, spoken, type Finding } from "./finding";
 import { distanceAt, stepsOf, type SpatialParameters } from "./parameters";
 import type { Groups, Tissue } from "./tissue";
 
-const MOST_CURVES = 20;
+const [MOST_PANELS, MOST_LINES] = [20, 5];
 /** Fewer pairs than this give a ratio that is mostly noise. */
 const LEAST_PAIRS = 30;
 /** A pair is mapped unasked only above this ratio. */
@@ -79,22 +79,27 @@ async function mapPair(
 
 function curves(found: CoOccurrence, { categories, sizes, colors }: Groups, radii: number[]): Figure {
   const shown = descendingOrder(sizes)
-    .slice(0, MOST_CURVES)
+    .slice(0, MOST_PANELS)
     .sort((a, b) => a - b);
+  const peak = (a: number, b: number): number =>
+    Math.max(...radii.map((_, ring) => (found.pairs(a, b, ring) >= LEAST_PAIRS ? found.ratio(a, b, ring) : 0)));
   const points = shown.flatMap((a) =>
-    shown.flatMap((b) =>
-      radii.flatMap((x, ring) => {
-        const [pairs, ratio] = [found.pairs(a, b, ring), found.ratio(a, b, ring)];
-        const isSound = pairs >= LEAST_PAIRS || pairs / ratio >= LEAST_PAIRS;
-        return isSound ? [{ panel: spoken(categories[a]), line: categories[b], x, ratio }] : [];
-      }),
-    ),
+    falling(shown, (b) => peak(a, b))
+      .slice(0, MOST_LINES)
+      .flatMap((b) =>
+        radii.flatMap((x, ring) => {
+          const [pairs, ratio] = [found.pairs(a, b, ring), found.ratio(a, b, ring)];
+          const isSound = pairs >= LEAST_PAIRS || pairs / ratio >= LEAST_PAIRS;
+          return isSound ? [{ panel: spoken(categories[a]), line: categories[b], x, ratio }] : [];
+        }),
+      ),
   );
+  const lines = shown.length > MOST_LINES ? ` A panel has the ${MOST_LINES} groups that gather most.` : "";
   const which = shown.length < sizes.length ? ` Only the ${shown.length} largest groups are drawn.` : "";
   return {
     id: "co_occurrence",
     title: "Co-occurrence by distance",
-    caption: `Each line is a group's share of the cells within a distance of the panel's group, over its share around all cells. Above 1 it gathers there; below 1 it keeps away. Points that rest on under ${LEAST_PAIRS} pairs of cells are left out.${which}`,
+    caption: `Each line is a group's share of the cells within a distance of the panel's group, over its share around all cells. Above 1 it gathers there; below 1 it keeps away. Points that rest on under ${LEAST_PAIRS} pairs of cells are left out.${lines}${which}`,
     spec: ratioCurves(
       points,
       shown.map((group) => [categories[group], colors[group]]),

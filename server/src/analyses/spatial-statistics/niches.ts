@@ -10,10 +10,22 @@ import { tableOf } from "../outputs";
 import { crossCounts, rounded, spoken, type Finding } from "./finding";
 import type { Groups, Linked } from "./tissue";
 
-/** A niche is named after its largest group, and after a second one with this share. */
+/** A niche is named after up to two groups that have this share of its cells. */
 const NAMED_SHARE = 0.2;
 
-export function describeNiches({ count, nicheOf, heterogeneity }: Niches, tissue: Linked, groups: Groups): Finding {
+function nameOf(counts: Float64Array, { categories }: Groups): string {
+  const shares = counts.map((count) => count / sum(counts));
+  const leaders = descendingOrder(shares).filter((group, rank) => rank < 2 && shares[group] >= NAMED_SHARE);
+  if (leaders.length === 1) return `${Math.round(100 * shares[leaders[0]])}% ${spoken(categories[leaders[0]])}`;
+  return leaders.map((group) => spoken(categories[group])).join(" + ") || "mixed";
+}
+
+export function describeNiches(
+  { count, nicheOf, heterogeneity }: Niches,
+  tissue: Linked,
+  groups: Groups,
+  most: number,
+): Finding {
   const outline = {
     summary: { niches: count, nicheHeterogeneity: rounded(heterogeneity) },
     highlights: [["Niches", formatNumber(count)]] as Finding["highlights"],
@@ -23,11 +35,7 @@ export function describeNiches({ count, nicheOf, heterogeneity }: Niches, tissue
     return { ...outline, sentence: "The groups are too evenly mixed to form niches.", tables: [], figures: [] };
 
   const counts = crossCounts(nicheOf, count, groups.codes, groups.sizes.length);
-  const names = counts.map((ofNiche, niche) => {
-    const [first, second] = descendingOrder(ofNiche);
-    const leaders = ofNiche[second] >= NAMED_SHARE * sum(ofNiche) ? [first, second] : [first];
-    return `Niche ${niche + 1}: ${leaders.map((group) => spoken(groups.categories[group])).join(" + ")}`;
-  });
+  const names = counts.map((ofNiche, niche) => `Niche ${niche + 1}: ${nameOf(ofNiche, groups)}`);
   const [colors, everywhere] = [groupColors(names), sum(groups.sizes)];
   const rows = counts.flatMap((ofNiche, niche) =>
     groups.categories.map((group, code) => {
@@ -39,7 +47,10 @@ export function describeNiches({ count, nicheOf, heterogeneity }: Niches, tissue
   const help = "The cells of each niche by group. enrichment is the group's share there over its share of all cells.";
   return {
     ...outline,
-    sentence: `The tissue falls into ${count} niches.`,
+    sentence:
+      count < most
+        ? `The tissue falls into ${count} niches.`
+        : `The tissue was cut into ${count} niches, the most that were allowed.`,
     tables: [
       tableOf("niche_composition", "Groups by niche", help, rows),
       { ...groupsTable(tissue.cellIds, (cell) => names[nicheOf[cell]]), title: "Niches of the cells" },

@@ -95,6 +95,7 @@ async function findAll(
         await findNiches(tissue.wide, groups.codes, groups.sizes.length, settings, workers, report),
         tissue,
         groups,
+        parameters.niches,
       ),
     ));
   return [...(ofNeighbours ?? []), ofPairs, ofNiches, ofGenes, ofDistances].filter((found) => found !== undefined);

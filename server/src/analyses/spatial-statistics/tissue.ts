@@ -1,9 +1,12 @@
 /** The cells that have a position, with their groups and expression. */
+import { basename, dirname, join } from "node:path";
+import * as z from "zod";
 import { sumByGroup } from "../../compute/grid";
 import type { NeighbourTable } from "../../compute/neighbours/exact";
 import { float64s, sequence } from "../../compute/shared";
 import { selectSubmatrix, type SparseRows } from "../../compute/sparse";
 import { indicesWhere } from "../../compute/statistics";
+import { readJsonObject } from "../../formats/text/json";
 import { categoryColumn, type CategoryColumn } from "../../model/columns";
 import type { Dataset, Positions } from "../../model/dataset";
 import { cellMapOf, geometryOf } from "../../ops/cell-map";
@@ -12,9 +15,16 @@ import { counted, formatNumber } from "../../protocol/text";
 import { UserError } from "../../support/errors";
 import { readGeneCounts } from "../cluster/pipeline";
 import { logNormalize } from "../cluster/preprocess";
-import { groupsFor, ONBOARD } from "../groups";
+import { GROUPS_TABLE, groupsFor, ONBOARD } from "../groups";
 
 const [LEAST_CELLS, MOST_GROUPS] = [10, 200];
+
+const coloredLayers = z.array(
+  z.object({
+    table: z.string(),
+    colors: z.array(z.tuple([z.string(), z.string().regex(/^#[\dA-Fa-f]{6}$/)])).optional(),
+  }),
+);
 
 /** Only groups that have cells. Unassigned cells have the code −1. */
 export interface Groups extends CategoryColumn {
@@ -34,6 +44,13 @@ export interface Linked extends Tissue {
   /** The graph of the tests, and the wider one for niches and for smoothing maps. */
   near: NeighbourTable;
   wide: NeighbourTable;
+}
+
+/** The colours that a result gives the groups of its cell_groups.csv, so that a type looks the same in both. */
+async function colorsBeside(source: string): Promise<[group: string, color: string][]> {
+  if (basename(source) !== `${GROUPS_TABLE}.csv`) return [];
+  const record = await readJsonObject(join(dirname(source), "result.json")).catch(() => undefined);
+  return coloredLayers.safeParse(record?.layers).data?.find(({ table }) => table === GROUPS_TABLE)?.colors ?? [];
 }
 
 async function readGroups(
@@ -61,7 +78,7 @@ async function readGroups(
     warnings.push(`These cells have ${counted(count, "group")} in ${where}, so the statistics of groups are left out.`);
     return undefined;
   }
-  const colors = groupColors(all.categories);
+  const colors = groupColors(all.categories, await colorsBeside(source));
   return {
     ...groups,
     sizes: sumByGroup(groups.codes, count),
