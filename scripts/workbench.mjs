@@ -51,12 +51,13 @@ export function installWorkbench() {
 }
 
 /**
- * Installs `vsix` into a profile under `profile` and serves it. Port 0 picks a free one. Resolves with the address
- * and a function that stops the server with everything that it started.
+ * Installs `vsix`, if given, into the folder `extensions`, and serves a profile under `profile`. Port 0 picks a free
+ * one. Resolves with the address and a function that stops the server with everything that it started.
  */
 export async function startWorkbench({
   profile,
   vsix,
+  extensions = join(profile, "extensions"),
   password,
   port = 0,
   settings = {},
@@ -74,13 +75,17 @@ export async function startWorkbench({
   const common = [
     join(HOME, "node_modules/code-server/out/node/entry.js"),
     ...["--config", join(profile, "config.yaml"), "--user-data-dir", join(profile, "data")],
-    ...["--extensions-dir", join(profile, "extensions"), "--disable-telemetry", "--disable-update-check"],
+    ...["--extensions-dir", extensions, "--disable-telemetry", "--disable-update-check"],
   ];
   const environment = { ...process.env, EXTENSIONS_GALLERY: "{}", XDG_DATA_HOME: join(profile, "xdg"), ...env };
   // These would override the generated password and the port, or hand the call to an editor that is already open.
   for (const name of ["PASSWORD", "HASHED_PASSWORD", "PORT", "CODE_SERVER_HOST", "VSCODE_IPC_HOOK_CLI"])
     delete environment[name];
-  run(node, [...common, "--install-extension", vsix, "--force"], { env: environment, stdio: ["ignore", "ignore", 2] });
+  if (vsix)
+    run(node, [...common, "--install-extension", vsix, "--force"], {
+      env: environment,
+      stdio: ["ignore", "ignore", 2],
+    });
 
   const serving = [
     "--bind-addr",

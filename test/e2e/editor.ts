@@ -33,9 +33,11 @@ export class Editor {
     const editor = new Editor();
     editor.home = scratch();
     editor.profile = scratch();
+    const extensions = join(process.env.STROMA_TEST_ROOT, "extensions");
     const options = {
       profile: editor.profile,
-      vsix: await packagedExtension(),
+      extensions,
+      vsix: existsSync(extensions) ? undefined : await packagedExtension(),
       password: "test-only",
       settings: SETTINGS,
     };

@@ -4,6 +4,9 @@ import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
 import { misassignedTissue } from "../../bench/tissue.mjs";
 import { scratch } from "../support/fixtures";
 import { Editor, hasBrowser } from "./editor";
+import { SpatialView } from "./spatial-view";
+
+const SECOND_OUTLINE_COLOR = "#ff9f1a";
 
 describe.skipIf(!hasBrowser)("mending the cells from the editor", () => {
   const workspace = join(scratch(), "study");
@@ -48,6 +51,13 @@ describe.skipIf(!hasBrowser)("mending the cells from the editor", () => {
     await editor.screenshot("resegment-markers-dark");
     await report.getByRole("button", { name: "Open the new data set" }).click();
     await (await editor.panel("viewer")).locator('[data-plot="Tissue"]').waitFor();
+    await editor.command("View: Close All Editors");
+    await editor.rightClick(editor.row("slide"), "Open Spatial View");
+    const view = new SpatialView(editor, await editor.panel("viewer"));
+    await view.goTo(100, 100);
+    expect(await view.shares(SECOND_OUTLINE_COLOR)).toEqual([0]);
+    await view.control("Also outline").selectOption({ index: 1 });
+    expect((await view.shares(SECOND_OUTLINE_COLOR))[0]).toBeGreaterThan(0.002);
     await editor.screenshot("resegment-view-dark");
     await editor.command("View: Close All Editors");
   });

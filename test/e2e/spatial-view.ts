@@ -83,12 +83,10 @@ export class SpatialView {
     await this.frame.locator(".in-hand .size", { hasText: new RegExp(`^${cells} cells`) }).waitFor();
   }
 
-  /** The brightest channel of each pixel of a square of the page. */
-  async brightness(clip) {
+  /** A function from a pixel of the page to how blue it is. */
+  async blueLevels() {
     await this.settled();
-    const { data, channels } = decode(await this.page.screenshot({ clip }));
-    return Uint8Array.from({ length: data.length / channels }, (_, i) =>
-      Math.max(...data.subarray(channels * i, channels * i + 3)),
-    );
+    const { data, channels, width } = decode(await this.page.screenshot());
+    return ([x, y]) => data[channels * (width * Math.floor(y) + Math.floor(x)) + 2];
   }
 }

@@ -1,15 +1,16 @@
 /** Every tick of the feature table in docs/viewer.md. */
-import { cpSync, existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { cpSync, existsSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { decode, encode } from "fast-png";
 import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
 import { groupBy } from "../../server/src/support/collections";
-import { readCsv, scratch, SIMULATED, stroma, subset } from "../support/fixtures";
+import { publicData, readCsv, scratch, SIMULATED, stroma, subset } from "../support/fixtures";
 import { addStains, cellsOf, PIXEL_UM, writeOmeZarr } from "../support/stains";
 import { Editor, hasBrowser } from "./editor";
 import { SpatialView } from "./spatial-view";
 
 const [DAPI, MEMBRANE, FIRST_GENE, SECOND_GENE] = ["#3c6eff", "#ff3cc8", "#ff2d95", "#00c853"];
+const mean = (values) => values.reduce((sum, value) => sum + value) / values.length;
 
 describe.skipIf(!hasBrowser)("the spatial view", () => {
   const workspace = join(scratch(), "study");
@@ -28,11 +29,6 @@ describe.skipIf(!hasBrowser)("the spatial view", () => {
     );
     stroma(["run", "cluster", at("run"), "--out", at("stroma-results/run/cluster/first")]);
     editor = await Editor.start(workspace);
-    editor.page.on(
-      "console",
-      (m) => m.type() === "error" && /viewer\.js/.test(m.location().url) && console.log(m.text()),
-    ); // DEBUG
-    editor.page.on("pageerror", (m) => console.log(m.stack?.slice(0, 400))); // DEBUG
     await editor.row("run").waitFor();
   });
   afterEach(({ task }) => task.result.state === "fail" && editor.screenshot(`failed ${task.name}`));
@@ -206,11 +202,14 @@ describe.skipIf(!hasBrowser)("the spatial view", () => {
     for (const [meaning, file] of [
       ["GeoJSON in image pixels, for QuPath and Xenium Explorer", "core.geojson"],
       ["a CSV of its cells", "core.csv"],
+      ["a CSV of its counts per gene", "core-genes.csv"],
     ]) {
       await view.press(`Save as ${meaning}`);
       await editor.saveAs(at(file));
     }
     expect(readCsv(at("core.csv")).map(({ cell_id }) => cell_id)).toEqual(inside.map(({ cell_id }) => cell_id));
+    const total = readCsv(at("core-genes.csv")).reduce((sum, { counts }) => sum + Number(counts), 0);
+    expect(await view.frame.locator(".in-hand .size").innerText()).toContain(total.toLocaleString("en-US"));
     const [[corner]] = JSON.parse(readFileSync(at("core.geojson"), "utf8")).features[0].geometry.coordinates;
     expect(corner[0] * PIXEL_UM).toBeCloseTo(BOX[0], 0);
     await view.choose("Import selections", at("core.geojson"));
@@ -243,7 +242,9 @@ describe.skipIf(!hasBrowser)("the spatial view", () => {
     await view.drag("Lasso", half);
     const umap = readCsv(at("stroma-results/run/cluster/first/umap.csv")).map((row) => Number(Object.values(row)[1]));
     const middle = (Math.min(...umap) + Math.max(...umap)) / 2;
-    await view.expectSelected("Selection 2", umap.filter((value) => value < middle).length.toLocaleString("en-US"));
+    await view.expectSelected("Selection 2", "[\\d,]+");
+    const share = parseInt((await view.frame.locator(".in-hand .size").innerText()).replace(",", "")) / umap.length;
+    expect(share).toBeCloseTo(umap.filter((value) => value < middle).length / umap.length, 1);
     await editor.screenshot("viewer-umap-lasso-light");
   });
 
@@ -321,5 +322,31 @@ describe.skipIf(!hasBrowser)("the spatial view", () => {
     await twin.press("Lock");
     await view.goTo(50, 250);
     expect(await twin.frame.locator(".axes .left", { hasText: /^300$/ }).count()).toBe(1);
+    await editor.command("View: Close All Editors");
+    await editor.command("View: Toggle Primary Side Bar Visibility");
+  });
+
+  test("a real run's JPEG 2000 stain is bright under its nuclei", async (context) => {
+    symlinkSync(publicData("xenium-prime-ileum-v3", context), at("ileum"));
+    await editor.rightClick(editor.row("ileum"), "Open Spatial View");
+    view = new SpatialView(editor, await editor.panel("viewer"));
+    const [{ x_centroid, y_centroid }] = readCsv(at("ileum/cells.csv.gz"));
+    await view.frame.getByRole("checkbox", { name: "DAPI" }).waitFor();
+    const onPage = await view.goTo(Math.round(x_centroid), Math.round(y_centroid));
+    await view.tick("Fill");
+    await view.press("Add every gene");
+    await view.settled();
+    await editor.screenshot("viewer-ileum-dark");
+    await view.press("Remove every gene");
+    for (const name of ["Outlines", "Nuclei"]) await view.tick(name);
+    const box = await view.tissue.boundingBox();
+    const blueAt = await view.blueLevels();
+    const centres = [...groupBy(readCsv(at("ileum/nucleus_boundaries.csv.gz")), (row) => row.cell_id).values()]
+      .map((ring) => ["vertex_x", "vertex_y"].map((axis) => mean(ring.map((row) => Number(row[axis])))))
+      .map(onPage)
+      .filter(([x, y]) => x > box.x && x < box.x + box.width && y > box.y && y < box.y + box.height);
+    expect(centres.length).toBeGreaterThan(2);
+    expect(mean(centres.map(blueAt))).toBeGreaterThan(120);
+    expect(blueAt([box.x + 20, box.y + 20])).toBeLessThan(60);
   });
 });

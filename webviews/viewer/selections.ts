@@ -108,8 +108,14 @@ export class Selections {
         : { outline };
       let number = 1;
       while (this.named(`Selection ${number}`)) number++;
-      return [{ to: { ...shape, name: `Selection ${number}`, color: categoryColor(number) } }];
+      return [{ to: { ...shape, name: `Selection ${number}`, color: this.freeColor() } }];
     });
+  }
+
+  /** A colour that no selection has, after passing over `skipped` such colours. */
+  private freeColor(skipped = 0): string {
+    const colors = Array.from({ length: this.list.length + skipped + 1 }, (_, i) => categoryColor(i + 1));
+    return colors.filter((color) => this.list.every((one) => one.color !== color)).at(skipped) ?? colors[0];
   }
 
   amend(selection: StoredSelection, changes: Partial<Pick<Selection, "name" | "color">>): void {
@@ -129,10 +135,7 @@ export class Selections {
       const [words, other] = [{ µm: "µm", pixel: "image pixels" }, unit === "µm" ? "pixel" : "µm"] as const;
       const again = linkButton(`Read as ${words[other]}`, () => this.import(path, other, () => names));
       if (isAssumed) notices.say("action", "note", [`The file names no unit, and is read as ${words[unit]}.`], again);
-      const colored = selections.map((one, i) => ({
-        ...one,
-        color: one.color ?? categoryColor(this.list.length + i + 1),
-      }));
+      const colored = selections.map((one, i) => ({ ...one, color: one.color ?? this.freeColor(i) }));
       return [...instead().map((from) => ({ from })), ...colored.map((to) => ({ to }))];
     };
     this.edit(plan, (undo) => (names = undo.flatMap(({ from }) => from ?? [])));
