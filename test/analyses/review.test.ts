@@ -109,6 +109,18 @@ describe("with a reference and probes", () => {
     expect(second.text("methods.txt")).toBe(first.text("methods.txt"));
   });
 
+  test("types that were renamed and then merged keep those names", () => {
+    const groupsOf = (result) => ["--cell-groups", join(results, result, "cell_groups.csv")];
+    const [a, b] = new Set(cells.map(({ type }) => type).filter((type) => type !== "B"));
+    run("curate", input, join(results, "curate/a"), [...groupsOf("review/first"), "--rename", `${a}=Mine`]);
+    run("curate", input, join(results, "curate/b"), [...groupsOf("curate/a"), "--rename", `Mine=Both;${b}=Both`]);
+    const named = run("review", input, join(results, "review/named"));
+    expect(named.statuses()).toBe("reused reused reused run skipped reused");
+    expect(named.text("cell_groups.csv")).toBe(readFileSync(groupsOf("curate/b")[1], "utf8"));
+    expect(named.text("report.html")).toMatch(new RegExp(`<td>${a}</td>\\s*<td>Both</td>`));
+    expect(named.text("methods.txt")).toMatch(/by renaming or merging.*of the 7 curated cell types/s);
+  });
+
   test("a step that fails is a warning, and the user's groups are used", () => {
     const broken = csvFile("other.csv", [
       ["barcode", "cell_type", "X"],
@@ -240,7 +252,7 @@ test("the methods of Seurat's preset cite its steps, and not scanpy's", () => {
   const parameters = withPreset(clusterParameters.parse({ preset: "seurat", umap: false }));
   const summary = { cellsClustered: 9000, genes: 5000, variableGenes: 2000, components: 50, clusters: 12 };
   const { paragraphs, papers } = writeMethods(
-    { outcomes: [{ id: "cluster", step: { parameters, summary, seed: 4 } }], groups: {} },
+    { outcomes: [{ id: "cluster", step: { parameters, summary, seed: 4 } }], groups: { curations: [] } },
     false,
   );
   expect(paragraphs.join(" ")).toMatch(

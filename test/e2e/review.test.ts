@@ -28,12 +28,16 @@ describe.skipIf(!hasBrowser)("reviewing a run from the editor", () => {
   afterEach(({ task }) => task.result.state === "fail" && editor.screenshot(`failed ${task.name}`));
   afterAll(() => editor?.stop());
 
-  test("Review Now needs no form, and its steps appear among the results", async () => {
+  test("Review Now needs no form, reuses the menu's clustering, and its steps appear among the results", async () => {
+    await editor.rightClick(editor.row("slide"), "Cluster Cells");
+    await (await editor.panel("form")).getByRole("button", { name: "Run", exact: true }).click();
+    await editor.row(/^cluster /).waitFor({ timeout: 150_000 });
     await editor.rightClick(editor.row("slide"), "Review Now");
     await editor.page.locator(".tab", { hasText: /^review / }).waitFor({ timeout: 200_000 });
     review = await resultTab();
     await editor.screenshot("review");
     expect(await review.locator(".highlights").innerText()).toMatch(/Clusters\s+1,500\s+Cells/);
+    expect(await review.getByText(/Finished results were reused: cluster /).count()).toBe(1);
     for (const step of ["qc", "cluster", "spatial-statistics", "protein-gene-correlation"])
       await editor.row(new RegExp(`^${step} `)).waitFor();
   });

@@ -41,6 +41,8 @@ export interface StepRequest {
   reuse: (typeof REUSE)[number];
   /** Parameters that even the latest result must share, as it must those that are given. */
   pinned?: string[];
+  /** A file that a reused result must have read, under whatever name. */
+  drawsOn?: string;
   /** A result is out of date once the run has gained a file. */
   readsEveryPart?: boolean;
 }

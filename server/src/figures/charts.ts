@@ -158,7 +158,7 @@ export function heatMap(tiles: Tile[], titles: Record<keyof Tile, string>, domai
         type: "nominal",
         scale: { domain: columns },
         title: titles.column,
-        axis: { labelAngle: -60 },
+        axis: { labelAngle: columns.every((name) => name.length <= 2) ? 0 : -60 },
       },
       y: { field: "row", type: "nominal", scale: { domain: rows }, title: titles.row },
       color: {

@@ -9,7 +9,7 @@ import type { JobProgress, ParameterValues } from "../protocol/analysis";
 import { VERSION } from "../support/assets";
 import { distinctBy } from "../support/collections";
 import { UserError } from "../support/errors";
-import { realPath } from "../support/files";
+import { realPath, sha256Of } from "../support/files";
 import { freePath } from "../support/names";
 import { checkJob, type AnalysisJob, type CheckedJob } from "./check-job";
 import { Freshness, hasGainedFiles } from "./freshness";
@@ -105,8 +105,10 @@ export class StepRunner implements Steps {
       ...(request.pinned ?? []),
       ...Object.keys(given).filter((name) => given[name] !== undefined),
     ];
+    const content = request.drawsOn && (await sha256Of(request.drawsOn));
     // The default seed is no wish for a particular one.
     return (record) =>
+      (!content || record.input.fingerprints.some(({ sha256 }) => sha256 === content)) &&
       (seed === 0 || record.seed === seed) &&
       names.every(
         (name) => (record.parameters[name] ?? INPUT_DEFAULTS[name]) === (given[name] ?? INPUT_DEFAULTS[name]),

@@ -150,7 +150,16 @@ export function writeMethods({ outcomes, groups }: Reviewed, isSimulated: boolea
     `${isSimulated ? "They" : "The data"} were analysed with Stroma ${VERSION}, which has its own implementation of each method cited (random ${seeds.length > 1 ? "seeds" : "seed"} ${seeds.join(" and ")}).`,
     selection !== undefined && `Only the cells and transcripts in the selection ${basename(selection)} were used.`,
   ];
-  const paragraphs = [opening, ...done.map(({ id, step }) => WORDINGS[id](step, bibliography.cite, groups.noun))];
+  const curated = groups.curations.at(-1);
+  const paragraphs = [
+    opening,
+    ...done.map(({ id, step }) => [
+      ...WORDINGS[id](step, bibliography.cite, groups.noun),
+      curated &&
+        step === groups.step &&
+        `The groups were then curated by renaming or merging, which left ${figure(curated, "groups")}.`,
+    ]),
+  ];
   return {
     paragraphs: paragraphs.map((sentences) => sentences.filter(Boolean).join(" ")),
     papers: bibliography.papers(),

@@ -3,6 +3,7 @@ import { basename, dirname, join } from "node:path";
 import type { Dataset } from "../../model/dataset";
 import { messageOf } from "../../support/errors";
 import type { AnalysisContext, Step, StepRequest } from "../analysis";
+import { curate } from "../curate/curate";
 import { GROUPS_TABLE } from "../groups";
 import type { ReviewParameters } from "./parameters";
 
@@ -24,8 +25,17 @@ export type Outcome = { id: StepId } & ({ step: Step } | { step?: undefined; rea
 
 export interface Reviewed {
   outcomes: Outcome[];
-  /** The groups of the spatial statistics and of the review's layer. `step` made them, unless the user did. */
-  groups: { file: string; noun: string; step?: Step };
+  groups: ReviewedGroups;
+}
+
+/** The groups of the spatial statistics and of the review's layer. */
+interface ReviewedGroups {
+  file: string;
+  noun: string;
+  /** The step that made them, unless they are from the user's file. */
+  step?: Step;
+  /** The user's renamings and mergers of that step's groups, in order. */
+  curations: Step[];
 }
 
 /** The editor's layout is RUN/ANALYSIS/NAME, so there the steps lie among the run's other results. */
@@ -35,6 +45,25 @@ export function stepsFolder({ steps }: ReviewParameters, out: string): string {
 
 async function hasProteins({ matrix }: Dataset): Promise<boolean> {
   return (await matrix.optional(({ features }) => features.some(({ type }) => type === "protein"))) ?? false;
+}
+
+const groupsFileOf = ({ folder }: Step): string => join(folder, `${GROUPS_TABLE}.csv`);
+
+/** The newest curation of a step's groups, then the newest of that, and so on. A review's copy of them counts too. */
+async function curationsOf(step: Step, folder: string, context: AnalysisContext, before: Step[] = []): Promise<Step[]> {
+  const drawsOn = groupsFileOf(step);
+  const next = await context.steps.find({ analysis: curate.id, reuse: "latest", folder, parameters: {}, drawsOn });
+  const isNew = next && !before.some((earlier) => earlier.folder === next.folder);
+  return isNew ? curationsOf(next, folder, context, [...before, next]) : before;
+}
+
+async function chooseGroups(given: ReviewParameters, step: Step, context: AnalysisContext): Promise<ReviewedGroups> {
+  const { cellGroups, reuse } = given;
+  if (cellGroups !== undefined) return { file: cellGroups, noun: `groups of ${basename(cellGroups)}`, curations: [] };
+  const curations = reuse === "latest" ? await curationsOf(step, stepsFolder(given, context.out), context) : [];
+  const noun = step.analysis === "cluster" ? "clusters" : "cell types";
+  const last = curations.at(-1);
+  return { file: groupsFileOf(last ?? step), noun: last ? `curated ${noun}` : noun, step, curations };
 }
 
 export async function runSteps(given: ReviewParameters, context: AnalysisContext): Promise<Reviewed> {
@@ -63,11 +92,7 @@ export async function runSteps(given: ReviewParameters, context: AnalysisContext
   const types = await (reference === undefined
     ? ifFinished("label-transfer", "No single-cell reference was given.")
     : optional("label-transfer", { parameters: { reference, labels, labelColumn } }));
-  const source = types.step ?? clusters;
-  const groups =
-    given.cellGroups === undefined
-      ? { file: join(source.folder, `${GROUPS_TABLE}.csv`), noun: types.step ? "cell types" : "clusters", step: source }
-      : { file: given.cellGroups, noun: `groups of ${basename(given.cellGroups)}` };
+  const groups = await chooseGroups(given, types.step ?? clusters, context);
   const spatial = await optional("spatial-statistics", {
     parameters: { cellGroups: groups.file, regionGroup, region },
   });

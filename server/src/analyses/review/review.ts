@@ -83,8 +83,10 @@ function stepTable(outcomes: Outcome[]): AnalysisOutput["tables"][number] {
 
 async function groupsOf({ groups }: Reviewed): Promise<Pick<AnalysisOutput, "tables" | "layers">> {
   const { ids, column, colors } = await readCellGroups(groups.file);
-  const stated = groups.step?.layers.find(({ table }) => table === GROUPS_TABLE)?.colors ?? colors;
-  const title = groups.step ? (groups.step.analysis === "cluster" ? "Cluster" : "Cell type") : "Group";
+  const stated =
+    (groups.curations.at(-1) ?? groups.step)?.layers.find(({ table }) => table === GROUPS_TABLE)?.colors ?? colors;
+  const isFromStep = groups.step && groups.curations.length === 0;
+  const title = isFromStep ? (groups.step?.analysis === "cluster" ? "Cluster" : "Cell type") : "Group";
   return {
     tables: [groupsTable(ids, (cell) => column.categories[column.codes[cell]])],
     layers: [groupsLayer("group", title, column.categories, groupColors(column.categories, stated))],
@@ -132,9 +134,9 @@ async function describe(
     { name, isSimulated, facts, highlights, findings, warnings, absent: missing(false), sections, methods },
     report,
   );
-  const reused = sections
-    .filter(({ step }) => step.isReused)
-    .map(({ step }) => `${step.analysis} ${basename(step.folder)}`);
+  const reused = [...sections.map(({ step }) => step), ...reviewed.groups.curations]
+    .filter((step) => step.isReused)
+    .map((step) => `${step.analysis} ${basename(step.folder)}`);
   const problems = problemsOf(dataset).map(({ message }) => message);
   return {
     ...{ summary, highlights, verdict: findings.join(" ") },

@@ -59,6 +59,17 @@ async function markerLists(step: Step, column: string, heading: string): Promise
   return rows.length > 0 ? [{ title: "Top marker genes", header: [heading, "Genes, best first"], rows }] : [];
 }
 
+/** What each group of a step is called after all of its curations. */
+async function newNames(curations: Step[]): Promise<ShownTable[]> {
+  let rows: string[][] | undefined;
+  for (const curation of curations) {
+    const changes = await curation.rows("changes", MOST_MARKER_ROWS);
+    const names = new Map(changes.map((row) => [row.group, row.new_group]));
+    rows = rows?.map(([first, last]) => [first, names.get(last) ?? last]) ?? [...names];
+  }
+  return rows ? [{ title: "The groups' new names", header: ["Here", "In the spatial patterns"], rows }] : [];
+}
+
 const TABLES: Partial<Record<StepId, (step: Step) => Promise<ShownTable[]>>> = {
   cluster: (step) => markerLists(step, "cluster", "Cluster"),
   "label-transfer": async (step) => [
@@ -91,9 +102,11 @@ export async function sectionsOf({ outcomes, groups }: Reviewed): Promise<Sectio
   for (const { id, step } of outcomes) {
     if (!step) continue;
     // The step that made the groups has mapped them already.
+    const isMapped = groups.step && groups.curations.length === 0;
     const isShown = (figure: Figure): boolean =>
-      FIGURES[id].test(figure.id) && !(figure.id === "tissue_groups" && groups.step);
+      FIGURES[id].test(figure.id) && !(figure.id === "tissue_groups" && isMapped);
     const [figures, tables] = [(await step.figures()).filter(isShown), (await TABLES[id]?.(step)) ?? []];
+    if (step === groups.step) tables.push(...(await newNames(groups.curations)));
     sections.push({ id, title: STEPS[id].title, step, figures, tables });
   }
   return sections;

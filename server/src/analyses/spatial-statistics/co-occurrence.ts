@@ -70,7 +70,7 @@ async function mapPair(
     ),
   };
   const title = `Where ${a} and ${b} meet`;
-  const caption = `Cells of the two groups. Those in strong colours have a cell of the other group within ${radius} µm.`;
+  const caption = `Cells of the two groups. Those in the darker colours have a cell of the other group within ${radius} µm.`;
   return {
     figures: [{ id: "co_occurrence_map", title, caption, spec: tissueMap(tissue, { ...colouring, faint: 4 }) }],
     perCell: [categoryValues("co_occurrence", title, colouring)],

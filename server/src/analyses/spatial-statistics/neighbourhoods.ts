@@ -29,7 +29,7 @@ export function describeContacts(contacts: Contact[], { near }: Linked, { catego
   const tiles = rows.map(({ group, neighbor, ratio, q_value }) => ({
     row: group,
     column: neighbor,
-    value: q_value <= SIGNIFICANT ? Math.max(-MOST_LOG2, Math.log2(ratio)) : NaN,
+    value: q_value <= SIGNIFICANT ? Math.max(-MOST_LOG2, Math.log2(ratio)) : 0,
   }));
   const titles = { row: "Cells of", column: "Their neighbours", value: "log₂ observed / expected" };
   return {
@@ -54,7 +54,7 @@ export function describeContacts(contacts: Contact[], { near }: Linked, { catego
       {
         id: "neighborhood_enrichment",
         title: "Which groups are neighbours",
-        caption: `Orange pairs are neighbours more often than with shuffled labels, and blue pairs less often; 1 is twice as often. Empty squares cannot be told from chance (q > ${SIGNIFICANT}).`,
+        caption: `Orange pairs are neighbours more often than with shuffled labels, and blue pairs less often; 1 is twice as often. Pairs that cannot be told from chance (q > ${SIGNIFICANT}) are drawn as 0.`,
         spec: heatMap(tiles, titles, [-MOST_LOG2, MOST_LOG2]),
       },
     ],
