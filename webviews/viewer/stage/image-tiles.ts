@@ -8,6 +8,9 @@ import type { Xy } from "../state";
 import { cornersOf, pictureLayer } from "./layers";
 
 const AT_ONCE = 8;
+/** Once the view is whole, the tiles within this share of its size are fetched too, so that a pan finds them here. */
+const MARGIN = 1 / 3;
+const AHEAD_AT_ONCE = 2;
 /** Showing a tile draws all cells again, so tiles are shown in batches. */
 const SHOW_EVERY_MS = 300;
 /** Of one image, for each pixel of detail per screen pixel, squared. An image without a pyramid can need more. */
@@ -93,6 +96,7 @@ export class ImageTiles {
   private readonly underway = new Map<string, AbortController>();
   private readonly failed = new Set<string>();
   private wanted: Place[] = [];
+  private ahead: Place[] = [];
   private nextShowing = 0;
 
   constructor(
@@ -101,7 +105,7 @@ export class ImageTiles {
   ) {}
 
   get isLoading(): boolean {
-    return this.underway.size > 0;
+    return this.wanted.some((place) => this.isMissing(place));
   }
 
   /** Asks for what is missing, and cancels what is no longer in view. `detail` is above 1 for print. */
@@ -109,14 +113,18 @@ export class ImageTiles {
     const lists = images.map((shown) => placesOver(shown, box, detail * 2 ** zoom, MOST_IN_VIEW * detail ** 2));
     this.isTooFar = lists.includes(undefined);
     this.wanted = lists.flatMap((places) => places ?? []);
-    const names = new Set(this.wanted.map(({ key, look }) => key + look));
+    const [dx, dy] = [MARGIN * (box[2] - box[0]), MARGIN * (box[3] - box[1])];
+    const around: Box = [box[0] - dx, box[1] - dy, box[2] + dx, box[3] + dy];
+    this.ahead = detail > 1 ? [] : images.flatMap((shown) => placesOver(shown, around, 2 ** zoom, MOST_IN_VIEW) ?? []);
+    const needed = [...this.ahead, ...this.wanted];
+    const names = new Set(needed.map(({ key, look }) => key + look));
     for (const [name, controller] of this.underway)
       if (!names.has(name) && this.underway.delete(name)) controller.abort();
-    for (const { key } of this.wanted) {
+    for (const { key } of needed) {
       const tile = this.kept.get(key);
       if (tile && this.kept.delete(key)) this.kept.set(key, tile);
     }
-    for (const key of this.kept.keys()) if (this.kept.size > MOST_KEPT + this.wanted.length) this.kept.delete(key);
+    for (const key of this.kept.keys()) if (this.kept.size > MOST_KEPT + needed.length) this.kept.delete(key);
     this.fetchMore();
   }
 
@@ -136,11 +144,16 @@ export class ImageTiles {
     });
   }
 
+  private isMissing({ key, look }: Place): boolean {
+    return this.kept.get(key)?.look !== look && !this.failed.has(key + look);
+  }
+
   private fetchMore(): void {
-    for (const place of this.wanted) {
+    const [places, atOnce] = this.isLoading ? [this.wanted, AT_ONCE] : [this.ahead, AHEAD_AT_ONCE];
+    for (const place of places) {
       const name = place.key + place.look;
-      if (this.underway.size >= AT_ONCE) return;
-      if (this.kept.get(place.key)?.look === place.look || this.underway.has(name) || this.failed.has(name)) continue;
+      if (this.underway.size >= atOnce) return;
+      if (!this.isMissing(place) || this.underway.has(name)) continue;
       const controller = new AbortController();
       this.underway.set(name, controller);
       void this.fetch(place, controller.signal)
@@ -153,6 +166,7 @@ export class ImageTiles {
           if (controller.signal.aborted) return;
           this.underway.delete(name);
           this.fetchMore();
+          if (!this.wanted.some(({ key }) => key === place.key)) return;
           if (this.isLoading && performance.now() < this.nextShowing) return;
           this.nextShowing = performance.now() + SHOW_EVERY_MS;
           this.events.onChange();
