@@ -12,7 +12,9 @@ export async function pickRun(server: ServerConnection): Promise<string | undefi
 
 /** One of the analyses that can be held to a selection. */
 export async function pickAnalysis(server: ServerConnection): Promise<{ id: string } | undefined> {
-  const analyses = (await server.request("stroma/analyses", {})).filter(({ parameters }) => "selection" in parameters);
+  const analyses = (await server.request("stroma/analyses", {})).filter(
+    ({ parameters }) => "selection" in parameters.properties,
+  );
   const items = analyses.map(({ id, title, description }) => ({ id, label: title, detail: description }));
   return vscode.window.showQuickPick(items, { placeHolder: "Which analysis of the selection?" });
 }

@@ -287,6 +287,8 @@ describe.skipIf(!hasBrowser)("the spatial view", () => {
     const svg = readFileSync(at("figure.svg"), "utf8");
     for (const text of ["20 µm", "Fibroblast", "EPCAM", "DAPI", "Core", "run (simulated)"])
       expect(svg).toContain(`>${text}<`);
+    // The bar of 20 µm, at 4 pixels per µm.
+    expect(svg).toMatch(/<line [^>]*x2="80"/);
     const embedded = decode(Buffer.from(/base64,([^"]+)/.exec(svg)[1], "base64"));
     expect(embedded.width / (await view.tissue.boundingBox()).width).toBeCloseTo(3, 1);
     expect(new Set(embedded.data).size).toBeGreaterThan(100);
@@ -328,6 +330,8 @@ describe.skipIf(!hasBrowser)("the spatial view", () => {
 
   test("a real run's JPEG 2000 stain is bright under its nuclei", async (context) => {
     symlinkSync(publicData("xenium-prime-ileum-v3", context), at("ileum"));
+    await editor.showRuns();
+    await editor.command("Stroma: Refresh Runs");
     await editor.rightClick(editor.row("ileum"), "Open Spatial View");
     view = new SpatialView(editor, await editor.panel("viewer"));
     const [{ x_centroid, y_centroid }] = readCsv(at("ileum/cells.csv.gz"));

@@ -38,13 +38,16 @@ async function pictureOf({ plot, layers }: Panel): Promise<string> {
   }
 }
 
-const one = { values: [{}] };
-
 function scaleBar({ camera, size: [, height] }: Plot): object[] {
   const { pixels, label } = scaleBarAt(camera.zoom);
+  const [data, y] = [{ values: [{}] }, { value: height + 14 }];
   return [
-    { data: one, mark: { type: "rule", x: 0, x2: pixels, y: height + 12, strokeWidth: 4 } },
-    { data: one, mark: { type: "text", text: label, x: pixels + 8, y: height + 12, align: "left", fontSize: 14 } },
+    { data, mark: { type: "rule", strokeWidth: 4 }, encoding: { x: { value: 0 }, x2: { value: pixels }, y } },
+    {
+      data,
+      mark: { type: "text", text: label, align: "left", fontSize: 14 },
+      encoding: { x: { value: pixels + 8 }, y },
+    },
   ];
 }
 
@@ -89,7 +92,17 @@ export async function figureOf(panels: Panel[], keys: Key[], title: string): Pro
   const hconcat: object[] = [];
   for (const panel of panels) {
     const [width, height] = panel.plot.size;
-    const mark = { type: "image", x: 0, y: 0, width, height, align: "left", baseline: "top", aspect: false };
+    const mark = {
+      type: "image",
+      x: 0,
+      y: 0,
+      width,
+      height,
+      align: "left",
+      baseline: "top",
+      aspect: false,
+      aria: false,
+    };
     const layer = [
       { data: { values: [{ url: await pictureOf(panel) }] }, mark, encoding: { url: { field: "url" } } },
       ...(panel.title ? [] : scaleBar(panel.plot)),
