@@ -18,7 +18,7 @@ import { remoteLayout } from "./xenium/remote-layout";
 
 const MAX_WRAPPING_FOLDERS = 4;
 const WHAT_A_RUN_IS =
-  "Choose the output folder of Xenium, Visium, CosMx or MERSCOPE, a SpatialData store, or an .h5ad, .h5, .gem, table or TIFF file.";
+  "Choose the output folder of Xenium, Visium, CosMx or MERSCOPE, a folder of MERFISH stacks, a SpatialData store, or an .h5ad, .h5, .gem, table or TIFF file.";
 
 /** Some names say nothing of the sample, and the folders above them do. */
 export function runNameOf(path: string): string {

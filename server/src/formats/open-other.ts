@@ -19,6 +19,7 @@ import { folderKind } from "./recognise";
 import { EARLY_TABLES, FOLDERS } from "./spatialdata/layout";
 import { openSpatialData } from "./spatialdata/open";
 import { readRaster } from "./spatialdata/read";
+import { openStacks } from "./stacks/open";
 import { dig } from "./text/json";
 import { ZarrStore } from "./zarr/store";
 
@@ -71,6 +72,7 @@ export async function openOtherFolder(
 ): Promise<Dataset | undefined> {
   const kind = folderKind(folder, names);
   if (kind === "spatialdata") return openSpatialData(folder, false, shown);
+  if (kind === "merfish") return openStacks(folder, names, shown);
   if (kind === "zarr") return openZarr(folder, shown);
   if (kind)
     return { cosmx: openCosMx, merscope: openMerscope, "10x": openVisium }[kind](

@@ -3,15 +3,17 @@ import { COSMX_FILE } from "./platforms/cosmx";
 import { MERSCOPE_FILE } from "./platforms/merscope";
 import { TENX_MATRIX } from "./platforms/visium";
 import { looksLikeStore } from "./spatialdata/layout";
+import { isDatastore, isPlainFolder } from "./stacks/layout";
 
 /** The store in which an analysis leaves cells or other elements. */
 export const RESULT_STORE = "data.zarr";
 
-export type FolderKind = "spatialdata" | "zarr" | "cosmx" | "merscope" | "10x";
+export type FolderKind = "spatialdata" | "zarr" | "cosmx" | "merscope" | "10x" | "merfish";
 
 /** Undefined for a Xenium run, and for any other folder. */
 export function folderKind(name: string, names: string[]): FolderKind | undefined {
   if (names.includes("experiment.xenium")) return undefined;
+  if (isDatastore(names) || isPlainFolder(names)) return "merfish";
   if (looksLikeStore(names, /\.zarr$/i.test(name))) return "spatialdata";
   if ([".zgroup", "zarr.json"].some((file) => names.includes(file))) return "zarr";
   return (

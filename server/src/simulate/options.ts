@@ -1,7 +1,8 @@
 import * as z from "zod";
 import { MIN_GENES } from "./biology";
+import { stackOptions } from "./stacks/options";
 
-export const simulationOptions = z.strictObject({
+export const bundleOptions = z.strictObject({
   cells: z.int().min(10).max(5_000_000).default(20_000).describe("How many cells to simulate."),
   genes: z.int().min(MIN_GENES).max(20_000).default(300).describe("How many genes the panel has."),
   transcriptsPerCell: z
@@ -24,4 +25,13 @@ export const simulationOptions = z.strictObject({
     .describe("The same seed gives the same run."),
 });
 
-export type SimulationOptions = z.output<typeof simulationOptions>;
+export type SimulationOptions = z.output<typeof bundleOptions>;
+
+export const simulationOptions = z.strictObject({
+  kind: z
+    .enum(["xenium", "merfish"])
+    .default("xenium")
+    .describe("A Xenium run, or the raw images of a MERFISH experiment."),
+  ...bundleOptions.shape,
+  ...stackOptions.shape,
+});

@@ -4,6 +4,7 @@ import { readdir, realpath } from "node:fs/promises";
 import { basename, join } from "node:path";
 import { firstMemberNames, isTarName } from "../formats/archive/tar";
 import { folderKind, isListedFile } from "../formats/recognise";
+import { isDatastore } from "../formats/stacks/layout";
 import { isRunMember, looksLikeRun } from "../formats/xenium/layout";
 import { RESULT_FILE } from "../jobs/result-record";
 import { STUDY_FILE } from "../jobs/study/record";
@@ -49,7 +50,7 @@ export async function discover(roots: string[]): Promise<Discovered> {
     }
     if (isResult) found.results.push(folder);
     if (names.includes(STUDY_FILE) && names.includes("workflow")) found.studies.push(folder);
-    if (kind === "spatialdata" || kind === "zarr" || /\.zarr$/i.test(folder)) return [];
+    if (kind === "spatialdata" || kind === "zarr" || isDatastore(names) || /\.zarr$/i.test(folder)) return [];
     const below: string[] = [];
     for (const entry of entries) {
       const path = join(folder, entry.name);

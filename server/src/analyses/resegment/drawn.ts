@@ -21,6 +21,8 @@ import { OUTLINES, type ResegmentParameters } from "./parameters";
 const XENIUM_PIXEL_UM = 0.2125;
 const USUAL_AREA = [5, 500];
 
+export const isMaskFile = (path: string): boolean => /\.(tiff?|btf|png|npy|npy\.gz)$/i.test(path);
+
 interface Shapes {
   geometry: Geometry;
   names: string[];
@@ -50,7 +52,7 @@ async function shapesAt(
     const names = [...new Set(polygons.cellIds)];
     return { names, geometry: shapesFor(names, polygons) };
   }
-  if (!/\.(tiff?|btf|png|npy|npy\.gz)$/i.test(path)) return readPolygonFile(path);
+  if (!isMaskFile(path)) return readPolygonFile(path);
   const [a, b, c, d, e, f] = maskTransform
     ? numbersIn(maskTransform)
     : [maskScale ?? NaN, 0, 0, 0, maskScale ?? NaN, 0];

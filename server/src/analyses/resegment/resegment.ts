@@ -2,6 +2,7 @@ import { rm } from "node:fs/promises";
 import { totalmem } from "node:os";
 import { fitFactors } from "../../compute/segmentation/factors";
 import type { SamplerSettings } from "../../compute/segmentation/settings";
+import type { Geometry } from "../../model/geometry";
 import { cacheRoot } from "../../support/cache";
 import { UserError } from "../../support/errors";
 import { scratchFolder } from "../../support/staging";
@@ -12,13 +13,13 @@ import { Reckoning } from "../assignment/outcome";
 import { cellsOutput, oldOutlines } from "../assignment/result";
 import { openSource } from "../assignment/source";
 import { tilesOver } from "../assignment/tiling";
-import { assign } from "./assigning";
+import { assign, type Assigned } from "./assigning";
 import { drawnCells } from "./drawn";
 import { prosegFiles, rangerFiles } from "./files";
 import { forSquares, resegmentParameters, type ResegmentParameters } from "./parameters";
 import { cellColumns, resegmentReport } from "./report";
-import { sampleTiles, type Plan } from "./sampling";
-import { shapeCells } from "./shapes";
+import { sampleTiles, type Plan, type Sampling } from "./sampling";
+import { shapeCells, type CellShapes } from "./shapes";
 import { survey } from "./survey";
 
 const SMALL_RUN_CELLS = 20_000;
@@ -86,10 +87,23 @@ async function prepare(
   });
 }
 
-async function run(asked: ResegmentParameters, context: AnalysisContext): Promise<AnalysisOutput> {
-  const { dataset } = context;
-  const given = dataset.kind === "visium-hd" || asked.preset === "visiumhd" ? forSquares(asked) : asked;
-  const [folder, warnings] = [await scratchFolder(cacheRoot()), [] as string[]];
+export interface Redrawn {
+  plan: Plan;
+  sampling: Sampling;
+  assigned: Assigned;
+  shapes: CellShapes;
+  /** The old outlines, or else the hulls that stand for them. */
+  outlines?: Geometry;
+  oldHulls?: Hulls;
+}
+
+/** The new cells. Their files last until the result is saved. */
+export async function redraw(
+  given: ResegmentParameters,
+  context: AnalysisContext,
+  warnings: string[],
+): Promise<Redrawn> {
+  const [{ dataset }, folder] = [context, await scratchFolder(cacheRoot())];
   context.afterSaving(() => rm(folder, { recursive: true, force: true }));
   const [plan, reckoning] = await prepare(given, context, folder, warnings);
   const { source, drawn } = plan;
@@ -107,6 +121,14 @@ async function run(asked: ResegmentParameters, context: AnalysisContext): Promis
   const shapes = await context.stage({ id: "outline", title: "Tracing the outlines", share: 0.05 }, (report) =>
     shapeCells(plan, sampling, keepsAll, report),
   );
+  return { plan, sampling, assigned, shapes, outlines, oldHulls };
+}
+
+async function run(asked: ResegmentParameters, context: AnalysisContext): Promise<AnalysisOutput> {
+  const [{ dataset }, warnings] = [context, [] as string[]];
+  const given = dataset.kind === "visium-hd" || asked.preset === "visiumhd" ? forSquares(asked) : asked;
+  const { plan, sampling, assigned, shapes, outlines, oldHulls } = await redraw(given, context, warnings);
+  const { source } = plan;
   return context.stage({ id: "compare", title: "Comparing old and new", share: 0.02 }, async () => {
     const [columns, ranger] = [cellColumns(plan, assigned, shapes, context.seed), await rangerFiles(assigned, shapes)];
     const told = resegmentReport(plan, sampling, assigned, shapes, columns, ranger.isListed);
@@ -115,7 +137,7 @@ async function run(asked: ResegmentParameters, context: AnalysisContext): Promis
         dataset,
         source,
         outcome: assigned.outcome,
-        before: oldHulls?.finish(ids.length) ?? outlines,
+        before: oldHulls?.finish(source.cellIds.length) ?? outlines,
         after: shapes.geometry,
         columns,
       },
