@@ -56,6 +56,20 @@ export class Images {
     });
   }
 
+  /** In the images that have them, each in a colour of its own. */
+  showOnly(names: string[]): void {
+    for (const image of this.list.filter(({ channels }) => channels.includes(names[0]))) {
+      const look = Object.assign(this.lookOf(image), { isShown: true });
+      look.channels.forEach((own, c) => {
+        const place = names.indexOf(image.channels[c]);
+        own.isOn = place >= 0;
+        if (own.isOn) own.color = names.length === 1 ? "#ffffff" : STAIN_COLORS[place % STAIN_COLORS.length];
+      });
+    }
+    this.onChange();
+    this.view.change({});
+  }
+
   /** At first, the sharpest picture of the tissue is shown, and any file that the user added. */
   lookOf(image: ImageChoice): ImageLook {
     const { images } = this.view.state;

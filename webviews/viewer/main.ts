@@ -22,11 +22,11 @@ listen("didChange", ({ changedRuns }) => {
   if (viewer && changedRuns.includes(viewer.run)) replaceViewer(viewer.run, viewer.state);
   viewer?.load();
 });
-startPanel<"viewer", StoredState>(({ run, layer, embedding, box, beside }, saved, isNew) => {
+startPanel<"viewer", StoredState>(({ run, layer, embedding, box, channels, beside }, saved, isNew) => {
   const given = beside?.state as StoredState | undefined;
   const first = saved ?? (given && beside?.run !== run ? portableState(given) : given);
   const shown = viewer ?? replaceViewer(run, restoredState(first));
   if (isNew || !saved)
     shown.change({ ...(layer && { layer }), ...(embedding && { embedding }), ...(box && { frame: box }) });
-  shown.load();
+  shown.load(isNew || !saved ? channels : undefined);
 });

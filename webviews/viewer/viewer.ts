@@ -50,7 +50,7 @@ export class Viewer implements Controller {
   }
 
   /** Draws the cells as soon as their positions are known, and then finds out what else the run has. */
-  load(): void {
+  load(channels?: string[]): void {
     void this.loaders.run.run(async (signal) => {
       const { run, state, notices } = this;
       if (!this.hasCells) {
@@ -67,6 +67,7 @@ export class Viewer implements Controller {
       this.selections.load();
       this.sidebar.loadViews();
       await this.images.load();
+      if (channels) this.images.showOnly(channels);
       notices.say("run", "note", this.stage.isEmpty && state.addedImages.length === 0 ? [NO_POSITIONS] : []);
     });
   }

@@ -10,6 +10,7 @@ import { compareSamples } from "./compare-samples/compare-samples";
 import { correctTranscripts } from "./correct-transcripts/correct-transcripts";
 import { crop } from "./crop/crop";
 import { curate } from "./curate/curate";
+import { decodeMerfish } from "./decode-merfish/decode-merfish";
 import { immuneResistance } from "./immune-resistance/immune-resistance";
 import { labelTransfer } from "./label-transfer/label-transfer";
 import { positionGnn } from "./position-gnn/position-gnn";
@@ -32,6 +33,7 @@ export const ANALYSES: Analysis[] = [
   spatialStatistics,
   resegment,
   correctTranscripts,
+  decodeMerfish,
   positionGnn,
   probeOffTargets,
   proteinGeneCorrelation,

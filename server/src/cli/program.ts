@@ -124,7 +124,7 @@ function addFigures(program: Command): void {
 function addSimulate(program: Command): void {
   const command = program
     .command("simulate")
-    .description("Write a simulated Xenium run, with its planted truth.")
+    .description("Write a simulated Xenium run or MERFISH experiment, with its planted truth.")
     .argument("<folder>", "a new or empty folder");
   const options = addSchemaOptions(command, simulationOptions);
   command.action(async (out: string) =>

@@ -21,6 +21,8 @@ export type Target =
       embedding?: string;
       /** Goes there and frames it. */
       box?: Box;
+      /** Shows only these channels of the images that have them. */
+      channels?: string[];
       /** It is a further tab, beside a view of `run`, and starts from that view's state. */
       beside?: { run: string; state: unknown };
     }
@@ -51,7 +53,7 @@ export type NodeRef =
   | { kind: "link"; run: string; to: "viewer" | "report" }
   | { kind: "part"; run: string; part: string }
   /** A MERFISH experiment's tiles, rounds, bits or codebook, or one of them. */
-  | { kind: "stacks"; run: string; list: "tiles" | "rounds" | "bits" | "codebook"; item?: number; round?: number }
+  | { kind: "stacks"; run: string; list: "tiles" | "rounds" | "bits" | "codebook"; item?: number }
   | { kind: "features"; run: string; featureKind: "gene" | "protein" | "control" }
   | { kind: "feature"; run: string; feature: string }
   | { kind: "offTarget"; run: string; feature: string; gene: string }

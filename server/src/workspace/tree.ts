@@ -16,6 +16,7 @@ import { listFeatures } from "./features";
 import { geneWarnings } from "./gene-warnings";
 import { manifestOf } from "./previews";
 import { isJointResult, resultTarget, type ResultEntry } from "./results-index";
+import { stackLists, stackNodes } from "./stacks";
 import { studyNodes } from "./studies";
 import type { Workspace } from "./workspace";
 
@@ -94,6 +95,7 @@ async function runChildren(workspace: Workspace, run: string): Promise<TreeNode[
   return [
     leaf("report", "Overview", "dashboard"),
     leaf("viewer", "Spatial view", "map"),
+    ...(dataset.experiment ? stackLists(run, dataset.experiment) : []),
     { ref: { kind: "parts", run }, label: "Parts", icon: "files", hasChildren: true },
     { ref: { kind: "elements", run }, label: "Elements", icon: "layers", hasChildren: true },
     ...kinds,
@@ -185,6 +187,10 @@ async function childrenOf(workspace: Workspace, parent: NodeRef): Promise<TreeNo
       return partNodes((await workspace.peek(run)).dataset, run);
     case "elements":
       return elementNodes(await workspace.open(run), run);
+    case "stacks": {
+      const { experiment } = (await workspace.peek(run)).dataset;
+      return experiment ? stackNodes(parent, experiment) : [];
+    }
     case "features":
       return featureNodes(workspace, run, parent.featureKind);
     case "feature": {

@@ -94,7 +94,9 @@ export async function transcriptRows(dataset: Dataset, options: SourceOptions): 
     first(options.nuclearColumn, "overlaps_nucleus", "cell_comp"),
     first("fov_name", "fov"),
   ];
-  const among = (value: string, texts: string[]): Relation => sql`${value} IN (${joinSql(texts.map(bound), ", ")})`;
+  // An IN of five values or more would become a join, and lose the order of the rows.
+  const among = (value: string, texts: string[]): Relation =>
+    sql`list_contains([${joinSql(texts.map(bound), ", ")}], ${value})`;
   const own = table.has("cell_id") ? table.textSql("cell_id") : "NULL::VARCHAR";
   // CosMx numbers its cells anew in each field, from 1.
   const isCosMx = flag === "cell_comp" && fov !== undefined;

@@ -19,6 +19,7 @@ import type { Study } from "./record";
 const KEEPS_IDS: Record<string, boolean | undefined> = {
   resegment: false,
   bin: false,
+  "decode-merfish": false,
   crop: true,
   "correct-transcripts": true,
 };
