@@ -40,7 +40,11 @@ freePort() {
 }
 
 chmod 755 "$folder"
-mkdir "$folder/state" "$folder/spool"
+mkdir "$folder/state" "$folder/spool" "$folder/bin"
+# Snakemake takes SLURM_CONF away from the srun inside each job, which would then look for a cluster by DNS.
+printf '#!/bin/bash\nSLURM_CONF=%q exec %q "$@"\n' "$SLURM_CONF" "$(command -v srun)" >"$folder/bin/srun"
+printf '#!/bin/bash\necho "export PATH="%q":$PATH"\n' "$folder/bin" >"$folder/prolog"
+chmod +x "$folder/bin/srun" "$folder/prolog"
 (umask 077 && head -c 128 /dev/urandom >"$folder/munge.key")
 cat >"$SLURM_CONF" <<CONF
 ClusterName=stroma
@@ -58,6 +62,7 @@ MailProg=/bin/true
 MpiDefault=none
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
+TaskProlog=$folder/prolog
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU_Memory
 SchedulerParameters=batch_sched_delay=0,sched_min_interval=0

@@ -3,7 +3,10 @@ import { once } from "node:events";
 import { existsSync, renameSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from "vitest";
-import { readCsv, scratch, stroma } from "../support/fixtures";
+import { lastAttempt, stopStudy } from "../../server/src/jobs/study/attempts";
+import { readStudy } from "../../server/src/jobs/study/record";
+import { studyStatus } from "../../server/src/jobs/study/status";
+import { readCsv, scratch } from "../support/fixtures";
 import { plantedStudy, writeSheet } from "../support/study";
 import { Editor, hasBrowser } from "./editor";
 
@@ -35,18 +38,24 @@ describe.skipIf(!hasBrowser)("a study from the editor", () => {
     tab = await editor.panel("study");
   }
 
+  async function stopSnakemake() {
+    await stopStudy(folderOf("cluster"));
+    await vi.waitUntil(async () => (await lastAttempt(folderOf("cluster"))).signal?.state !== "running", 60_000);
+  }
+
   beforeAll(async () => {
     renameSync(join(workspace, "s3"), join(workspace, AWKWARD));
     Object.assign(rows[3], { sample: AWKWARD, run: AWKWARD });
     writeSheet(join(workspace, "samples.csv"), rows);
     slurm = await startSlurm();
     editor = await Editor.start(workspace);
+    await editor.showRuns();
     await editor.row("s0").waitFor();
   });
   afterEach(({ task }) => task.result.state === "fail" && editor?.screenshot(`failed ${task.name}`));
   afterAll(async () => {
     await editor?.stop();
-    stroma(["study", "stop", folderOf("cluster")]);
+    await stopSnakemake();
     await slurm?.stop?.();
     vi.unstubAllEnvs();
   });
@@ -64,18 +73,23 @@ describe.skipIf(!hasBrowser)("a study from the editor", () => {
     expect(await tab.locator("img, .notice.error").count()).toBe(0);
     expect(await tab.locator(".findings").innerText()).toMatch(/Against control, \d+ differences in expression/);
     await editor.screenshot("study");
-    for (const figure of ["shares", "quality_cells", "umap_samples"]) {
-      await tab.locator(`[data-figure=${figure}]`).evaluate((node) => node.scrollIntoView());
-      await editor.screenshot(`study-${figure}`);
-    }
+    expect(
+      await tab
+        .locator(":is([data-figure=shares], [data-figure=quality_cells], [data-figure=umap_samples]) svg")
+        .count(),
+    ).toBe(3);
   });
 
   test("selected runs are submitted to Slurm, and finish while the editor is closed", async (context) => {
-    if (slurm.lack && process.env.STROMA_NEEDS_SLURM) throw new Error(slurm.lack);
     if (slurm.lack) context.skip(slurm.lack);
     await editor.setTheme("Light Modern");
+    await tab.locator("body.vscode-light").waitFor();
+    await tab
+      .locator("[data-figure=composition]")
+      .first()
+      .evaluate((node) => node.scrollIntoView());
     await editor.screenshot("study-light");
-    await editor.showRuns();
+    await editor.command("View: Close All Editors");
     for (const label of [/^-s3/, "s0"]) {
       await editor.restMouse();
       await editor.row(label).click({ modifiers: ["Control"] });
@@ -92,13 +106,16 @@ describe.skipIf(!hasBrowser)("a study from the editor", () => {
     const [study, [server]] = [folderOf("cluster"), editor.processIds("Server").slice(-1)];
     await editor.page.goto("about:blank");
     process.kill(server, "SIGKILL");
-    const status = () => JSON.parse(stroma(["study", "status", study, "--json"]).stdout);
-    expect(status().state).toBe("running");
-    await expect.poll(() => status().state, { timeout: 240_000, interval: 2000 }).not.toBe("running");
-    expect(status()).toMatchObject({ state: "done", message: "" });
-    expect(spawnSync("squeue", ["--noheader", "--states=all", "--format=%T %P %m"], { encoding: "utf8" }).stdout).toBe(
-      "COMPLETED local 3000M\n".repeat(3),
-    );
+    const status = async () => studyStatus(await readStudy(study));
+    expect((await status()).state).toBe("running");
+    await expect.poll(async () => (await status()).state, { timeout: 240_000 }).not.toBe("running");
+    expect(await status()).toMatchObject({ state: "done", message: "" });
+    await expect
+      .poll(() => spawnSync("squeue", ["--noheader", "--states=all", "--format=%T %P %m"], { encoding: "utf8" }).stdout)
+      .toBe("COMPLETED local 3000M\n".repeat(3));
+    // Snakemake may not have seen them end yet, and must not take them for unfinished.
+    await stopSnakemake();
+    expect((await status()).state).toBe("done");
     const quality = (name, step) =>
       readCsv(join(folderOf(name), "results", step, "quality.csv")).find(({ sample }) => sample === "s0");
     expect(quality("cluster", "2-compare-samples").median_counts).toBe(

@@ -1,9 +1,10 @@
+import { spawnSync } from "node:child_process";
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterEach, expect, test, vi } from "vitest";
 import { demandFor } from "../../server/src/jobs/demands";
 import { planSteps } from "../../server/src/jobs/study/chain";
-import { readCsv, scratch, SIMULATED, stroma } from "../support/fixtures";
+import { CLI, readCsv, scratch, SIMULATED, stroma } from "../support/fixtures";
 import { startServer } from "../support/server";
 import { plantedStudy, writeSheet } from "../support/study";
 
@@ -109,9 +110,27 @@ test("a study is stopped from another window, and one whose server dies shows as
   }
 });
 
+test("an exported study is a workflow that Snakemake runs alone, in order, and once", (context) => {
+  const root = scratch();
+  const [{ sheet }, study] = [plantedStudy(root, 2, { cells: 120 }), join(root, "my study")];
+  const steps = ["cluster-samples", "--no-umap", "then", "compare-samples"];
+  expect(stroma(["study", "new", sheet, study, ...steps]).status).toBe(0);
+  const env = { ...process.env, STROMA_COMMAND: JSON.stringify([process.execPath, CLI]) };
+  const snakemake = () =>
+    spawnSync(process.env.STROMA_SNAKEMAKE || "snakemake", ["--cores", "2"], { cwd: study, env, encoding: "utf8" });
+  const { error, status, stderr } = snakemake();
+  if (error) context.skip("There is no Snakemake on the PATH or in STROMA_SNAKEMAKE.");
+  expect(status, stderr).toBe(0);
+  const [clustered, compared] = ["1-cluster-samples", "2-compare-samples"].map((step) =>
+    readCsv(join(study, "results", step, "composition.csv")).map(({ cells }) => cells),
+  );
+  expect([compared.length > 2, compared]).toEqual([true, clustered]);
+  expect(snakemake().stderr).toMatch(/Nothing to be done/);
+});
+
 test("the command line refuses what cannot work before it writes or submits anything", () => {
   const root = scratch();
-  const { sheet, rows } = plantedStudy(root, 2, { cells: 20 });
+  const { sheet } = plantedStudy(root, 2, { cells: 20 });
   const refusal = (args, env) => {
     const { status, stderr } = stroma(["study", ...args], env);
     return status === 2 ? stderr : `exit status ${status}`;
@@ -122,7 +141,7 @@ test("the command line refuses what cannot work before it writes or submits anyt
   );
   expect(refusal(["new", sheet, study, "bin"])).toMatch(/Step 1 .*transcripts/);
   expect(existsSync(study)).toBe(false);
-  expect(stroma(["study", "new", writeSheet(join(root, "two.csv"), rows), study, "qc"]).status).toBe(0);
+  expect(stroma(["study", "new", writeSheet(join(root, "one.csv"), [{ run: SIMULATED }]), study, "qc"]).status).toBe(0);
   expect(refusal(["run", study, "--on", "slurm", "--detach"])).toMatch(/has "'" in it/);
   const moved = join(root, "moved");
   renameSync(study, moved);
@@ -130,7 +149,9 @@ test("the command line refuses what cannot work before it writes or submits anyt
   expect(refusal(["run", moved, "--on", "slurm"], { STROMA_SNAKEMAKE: join(root, "none") })).toMatch(
     /was not found. Install/,
   );
-  expect(refusal(["run", moved], { STROMA_MEMORY_GB: "0.1" })).toMatch(/qc needs about 2\d\d MB of memory for s0/);
+  expect(refusal(["run", moved], { STROMA_MEMORY_GB: "0.1" })).toMatch(
+    /qc needs about 2\d\d MB of memory for simulated/,
+  );
   mkdirSync(join(root, "elsewhere"));
   symlinkSync(join(root, "elsewhere"), join(moved, "logs"));
   expect(refusal(["run", moved])).toMatch(/leads out of the study/);

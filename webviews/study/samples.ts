@@ -7,9 +7,9 @@ import { element } from "../shared/dom";
 const USUAL_COLUMNS = ["condition", "donor", "slide"];
 
 /** It writes into `samples`. */
-export function sampleTable(samples: StudySample[], isFromSheet: boolean, onChange: () => void): HTMLElement {
+export function sampleTable(samples: StudySample[], onChange: () => void): HTMLElement {
   const given = samples.flatMap(({ facts }) => Object.keys(facts));
-  const columns = [...new Set([...(isFromSheet ? ["condition"] : USUAL_COLUMNS), ...given])];
+  const columns = [...new Set([...(given.length > 0 ? ["condition"] : USUAL_COLUMNS), ...given])];
   const entry = (label: string, value: string, set: (text: string) => void): HTMLElement => {
     const input = element("input", { "aria-label": label, value });
     input.addEventListener("input", () => {

@@ -75,7 +75,7 @@ class Setup {
   private showSamples(): void {
     fill(
       this.samples,
-      sampleTable(this.draft.samples, this.draft.sheet !== undefined, () => this.check()),
+      sampleTable(this.draft.samples, () => this.check()),
     );
   }
 
@@ -123,8 +123,7 @@ class Setup {
     write(".choices", ({ choices }) => choices.join(" "));
     write(
       ".demand",
-      ({ memoryBytes, threads }) =>
-        `on a cluster, up to ${formatBytes(memoryBytes)} and ${counted(threads, "core")} a job`,
+      ({ memoryBytes, threads }) => `On a cluster: up to ${formatBytes(memoryBytes)} and ${counted(threads, "core")}`,
     );
     const where =
       plan && element("p", { class: "quiet destination" }, `${counted(plan.jobCount, "job")}, into ${plan.folder}`);

@@ -96,7 +96,7 @@ export async function checkJob(job: AnalysisJob): Promise<CheckedJob> {
   const out = realPath(job.out);
   await checkOutputFolder(out, [dataset.path]);
   const otherFiles = resolvePaths(analysis, given, dataset.path);
-  if (given.selection === undefined) await checkFit(analysis, dataset);
+  if (given.selection === undefined) await checkFit(analysis, dataset, given);
 
   if (analysis.needsRuntime) requireRuntime();
   const chosen = analysis.trains || device === "gpu" ? await chooseDevice(device) : undefined;

@@ -1,7 +1,11 @@
-/** What a job needs of a machine, from the size of its input. `npm run bench -- demands` compares it with the truth. */
+/** What a job needs of a machine, from the size of its input. */
 import { totalmem } from "node:os";
+import type { Analysis } from "../analyses/analysis";
+import { readSamples } from "../analyses/samples/samples";
+import { openDataset } from "../formats/open-dataset";
 import type { Dataset } from "../model/dataset";
 import { isSlowToOpen, type Part } from "../model/part";
+import type { ParameterValues } from "../protocol/analysis";
 import { formatBytes, isAddress } from "../protocol/text";
 import { UserError } from "../support/errors";
 import { sizeOf } from "../support/files";
@@ -34,7 +38,7 @@ const COSTS: Record<string, Cost | undefined> = {
   ...{ qc: LIGHT, curate: LIGHT, "compare-samples": LIGHT, "probe-off-targets": LIGHT },
   ...{ crop: OPERATION, aggregate: OPERATION, rasterize: OPERATION, align: OPERATION, tiles: OPERATION },
   ...{ bin: OPERATION, "protein-gene-correlation": OPERATION },
-  ...{ cluster: CLUSTERING, "cluster-samples": CLUSTERING },
+  ...{ review: CLUSTERING, cluster: CLUSTERING, "cluster-samples": CLUSTERING },
   "label-transfer": { bytes: { cells: 1500, entries: 12 }, microseconds: { cells: 4000, entries: 4 }, threads: 16 },
   "position-gnn": { bytes: { cells: 1000, entries: 8 }, microseconds: { cells: 30_000 }, threads: 16 },
   resegment: { bytes: { cells: 1500, entries: 8 }, microseconds: { transcripts: 200 }, threads: 16 },
@@ -80,6 +84,15 @@ export async function sizeOfDataset(dataset: Dataset): Promise<Size> {
   };
 }
 
+/** Samples are read one at a time. Clustering them together also holds a sketch of all. */
+export function jointSize(sizes: Size[], sketchCells: unknown = 0): Size {
+  const each = Number(sketchCells) / sizes.length;
+  const sizeIn = (key: keyof Size): number =>
+    Math.max(...sizes.map((size) => size[key])) +
+    sizes.reduce((sum, size) => sum + size[key] * Math.min(1, each / Math.max(1, size.cells)), 0);
+  return { cells: sizeIn("cells"), entries: sizeIn("entries"), transcripts: 0 };
+}
+
 export function memoryFor(analysis: string, size: Size): number {
   return LEAST_BYTES + total(costOf(analysis).bytes, size);
 }
@@ -119,7 +132,18 @@ export function refuseBeyondMemory(analysis: string, name: string, size: Size): 
     );
 }
 
+/** The guess from a text file's bytes can be several times too high, which is no ground for a refusal. */
+export const isSizeGuessed = ({ matrix }: Dataset): boolean => isSlowToOpen(matrix.sources[0]);
+
+async function knownSize(dataset: Dataset): Promise<Size> {
+  return isSizeGuessed(dataset) ? { cells: 0, entries: 0, transcripts: 0 } : matrixSize(dataset);
+}
+
 /** The matrix is looked at only if the analysis reads it. */
-export async function checkFit({ id, needs }: { id: string; needs: string[] }, dataset: Dataset): Promise<void> {
-  if (needs.includes("matrix")) refuseBeyondMemory(id, dataset.name, await matrixSize(dataset));
+export async function checkFit(analysis: Analysis, dataset: Dataset, { sketchCells }: ParameterValues): Promise<void> {
+  if (analysis.checkSamples) {
+    const sizes: Size[] = [];
+    for (const { run } of await readSamples(dataset.path)) sizes.push(await knownSize(await openDataset(run)));
+    refuseBeyondMemory(analysis.id, dataset.name, jointSize(sizes, sketchCells));
+  } else if (analysis.needs.includes("matrix")) refuseBeyondMemory(analysis.id, dataset.name, await knownSize(dataset));
 }

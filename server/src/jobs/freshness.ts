@@ -4,11 +4,10 @@ import { dirname } from "node:path";
 import { PART_NAMES, type Dataset } from "../model/dataset";
 import { isAddress } from "../protocol/text";
 import { distinct } from "../support/collections";
-import { filesBelow, sha256Of } from "../support/files";
+import { filesBelow, portablePath, sha256Of } from "../support/files";
 import { nameOf } from "../support/remote/address";
 import { remoteFile } from "../support/remote/remote-file";
 import type { ResultRecord } from "./result-record";
-import { portablePath } from "./write-result";
 
 type Fingerprint = ResultRecord["input"]["fingerprints"][number];
 

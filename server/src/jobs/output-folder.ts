@@ -9,8 +9,6 @@ import { freePath } from "../support/names";
 import { flushFolder, withScratchFolder } from "../support/staging";
 import { readOwnResult } from "./result-record";
 
-export { freePath };
-
 const PUBLISHING_ATTEMPTS = 6;
 
 /** The run that holds `path`: one of `runs`, or any folder with an experiment.xenium. */

@@ -83,12 +83,10 @@ async function studyNode(folder: string): Promise<TreeNode> {
     const status = await studyStatus(study);
     const joint = planSteps(study).filter(({ sheet }, s) => sheet && status.steps[s].jobs[0].state === "done");
     const { done, all } = progressOf(status);
-    const progress =
-      done === all || status.state === "new" ? STUDY_STATES[status.state].toLowerCase() : `${done} of ${all} jobs done`;
     return {
       ref: { kind: "study", study: folder, run: joint.at(-1)?.jobs[0].input ?? join(folder, "config", "samples.csv") },
       ...{ label, opens, hasChildren: joint.length > 0, icon: status.state === "failed" ? "warning" : "beaker" },
-      description: `${counted(study.samples.length, "sample")} · ${progress}`,
+      description: `${counted(study.samples.length, "sample")} · ${done} of ${counted(all, "job")} done`,
     };
   } catch (error) {
     const message = messageOf(error);

@@ -4,3 +4,4 @@ keep-going: true
 rerun-triggers: mtime
 # A result appears whole or not at all, so one that is there is complete even if Snakemake was killed meanwhile.
 ignore-incomplete: true
+keep-incomplete: true

@@ -4,6 +4,7 @@ import { umapPlot } from "../../figures/point-map";
 import { openDataset } from "../../formats/open-dataset";
 import { writeCsv } from "../../formats/text/write-csv";
 import type { Figure } from "../../protocol/figure";
+import { groupColors } from "../../protocol/palette";
 import type { Fact } from "../../protocol/requests";
 import type { StudySample } from "../../protocol/study";
 import { counted, formatNumber, formatPercent } from "../../protocol/text";
@@ -40,10 +41,10 @@ function groupsFile(sample: ClusteredSample, names: string[]): StreamedFile {
     description: "Every cell's cluster, in the form that Xenium Explorer imports.",
     async write(path) {
       const ids = await (await openDataset(sample.run)).matrix.required((matrix) => matrix.cellIds());
-      await writeCsv(
-        path,
-        groupsTable(ids, (cell) => names[sample.clusterOf[cell]]),
-      );
+      const { rowCount, columns } = groupsTable(ids, (cell) => names[sample.clusterOf[cell]]);
+      // With its colour, a cluster looks the same on every tissue, whichever others that one lacks.
+      const color = { codes: sample.clusterOf, categories: groupColors(names) };
+      await writeCsv(path, { rowCount, columns: { ...columns, color } });
     },
   };
 }

@@ -107,7 +107,7 @@ export function designOf(samples: StudySample[], parameters: ComparisonParameter
   const choices = [
     typeof model === "string"
       ? `Nothing is tested, since ${model}. There are: ${sizes.join(", ")}.`
-      : `${sizes.slice(1).join(", ")} against ${sizes[0]}.`,
+      : `It tests ${sizes.slice(1).join(", ")} against ${sizes[0]}.`,
     donorColumn === "none"
       ? "Each sample counts as a replicate. If several are from one donor, add a donor column."
       : `Each ${donorColumn} counts once in a condition${isPaired ? ", and is compared with itself" : ""}.`,

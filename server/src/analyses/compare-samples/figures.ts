@@ -37,7 +37,8 @@ export function qualityFigures(
         }),
       },
     };
-    const caption = key === "cells" ? "One bar per sample." : "If it follows the conditions, so may other differences.";
+    const caption =
+      key === "cells" ? "One bar per sample." : "If this differs by condition, other differences may be technical too.";
     return values.length > 0 ? [{ id: `quality_${key}`, title: QUALITY_TITLES[key], caption, spec }] : [];
   });
 }
@@ -52,16 +53,16 @@ export interface ReplicateDot {
 /** A row for each name, with a dot for each replicate. */
 export function replicateDots(values: ReplicateDot[], conditions: string[], title: string, format: string): FigureSpec {
   return {
-    ...{ width: 300, height: { step: 9 }, data: { values } },
+    ...{ width: 300, height: { step: 7 }, data: { values } },
     mark: { type: "circle", size: 45, opacity: 0.85, tooltip: true },
     encoding: {
-      y: { field: "row", type: "nominal", sort: null, title: null, axis: { grid: true, tickBand: "extent" } },
+      y: { field: "row", type: "nominal", sort: null, title: null, axis: { grid: true }, scale: { paddingInner: 0.5 } },
       yOffset: { field: "condition", type: "nominal", sort: conditions },
       x: {
         field: "value",
         type: "quantitative",
         title,
-        axis: { format, tickCount: 6 },
+        axis: { format, tickCount: 4 },
         scale: { zero: format.endsWith("%") },
       },
       color: { field: "condition", title: "Condition", scale: conditionScale(conditions) },

@@ -14,7 +14,7 @@ export function compositionFigure(
   return {
     id: "composition",
     title: "Cells of each sample",
-    caption: "Each bar is one sample, divided by the share of its cells in each group.",
+    caption: "Each bar is one sample, and shows the share of its cells in each group.",
     spec: {
       ...{ width: 340, height: { step: 22 }, data: { values }, mark: { type: "bar", tooltip: true } },
       encoding: {

@@ -12,7 +12,7 @@ import { pathInSheet } from "../../formats/text/sample-sheet";
 import type { ParameterValues } from "../../protocol/analysis";
 import { distinct } from "../../support/collections";
 import { UserError } from "../../support/errors";
-import type { Size } from "../demands";
+import { jointSize, type Size } from "../demands";
 import type { Study } from "./record";
 
 /** The analyses whose result is the next step's input, and whether its cells keep their ids, and so their groups. */
@@ -74,18 +74,9 @@ function filledIn(study: Study, analysis: Analysis, given: ParameterValues, s?: 
   return Object.fromEntries(entries) as ParameterValues;
 }
 
-/** Samples are read one at a time. Clustering them together also holds a sketch of all. */
-function jointSize({ samples }: Study, { sketchCells = 0 }: ParameterValues): Size {
-  const sizes = samples.map(({ size }) => size);
-  const each = Number(sketchCells) / samples.length;
-  const sizeIn = (key: keyof Size): number =>
-    Math.max(...sizes.map((size) => size[key])) +
-    sizes.reduce((sum, size) => sum + size[key] * Math.min(1, each / Math.max(1, size.cells)), 0);
-  return { cells: sizeIn("cells"), entries: sizeIn("entries"), transcripts: 0 };
-}
-
 export function planSteps(study: Study): PlannedStep[] {
   const { folder, samples } = study;
+  const sizes = samples.map(({ size }) => size);
   let cells: Source = { paths: samples.map(({ run }) => run) };
   let groups: (Source & { isShared: boolean }) | undefined = samples.every(({ facts }) => facts[GROUPS_COLUMN])
     ? { paths: samples.map(({ facts }) => facts[GROUPS_COLUMN]), isShared: true }
@@ -114,11 +105,13 @@ export function planSteps(study: Study): PlannedStep[] {
         analysis: id,
         input: s === undefined ? join(folder, "config", `${name}.csv`) : cells.paths[s],
         out: join(folder, "results", name, sample?.id ?? ""),
-        parameters: { ...own, ...(slot && given && s !== undefined && { [slot]: given.paths[s] }) },
+        parameters: {
+          ...own,
+          ...(slot && given && s !== undefined && { [slot]: given.paths[s] }),
+        },
         after: distinct([...outsOf(cells, s), ...outsOf(given, s)]),
         log: join(folder, "logs", name, sample?.id ?? "all"),
-        size:
-          s === undefined ? jointSize(study, { sketchCells: described.sketchCells?.default, ...own }) : samples[s].size,
+        size: s === undefined ? jointSize(sizes, own.sketchCells ?? described.sketchCells?.default) : samples[s].size,
       };
     };
     const step: PlannedStep = {
@@ -134,6 +127,7 @@ export function planSteps(study: Study): PlannedStep[] {
       links: [
         ...(cells.step ? [`It reads the cells of step ${parseInt(cells.step.name)}.`] : []),
         ...(given ? [`It takes the groups of ${given.step ? `step ${parseInt(given.step.name)}` : "the sheet"}.`] : []),
+        ...(id === "curate" && given?.step?.sheet ? ["Each sample's spatial view can then show them."] : []),
       ],
     };
 

@@ -13,7 +13,7 @@ import { distFile, VERSION } from "../../support/assets";
 import { UserError } from "../../support/errors";
 import { isInside, realPath } from "../../support/files";
 import { resolvePaths, runSettings } from "../check-job";
-import { demandFor, sizeOfDataset } from "../demands";
+import { demandFor, isSizeGuessed, sizeOfDataset } from "../demands";
 import { checkOutputFolder, publishOutput } from "../output-folder";
 import { planSteps, type PlannedStep } from "./chain";
 import { MAX_STEPS, STUDY_FILE, STUDY_VERSION, type Study } from "./record";
@@ -70,8 +70,9 @@ export async function checkDraft(draft: StudyDraft, out: string): Promise<{ stud
     steps: draft.steps.map(storedStep),
   };
   for (const sample of samples) {
-    datasets.push(await openDataset(sample.run));
-    study.samples.push({ ...sample, size: await sizeOfDataset(datasets[datasets.length - 1]) });
+    const dataset = await openDataset(sample.run);
+    datasets.push(dataset);
+    study.samples.push({ ...sample, size: await sizeOfDataset(dataset), isSizeGuessed: isSizeGuessed(dataset) });
   }
   const plan: StudyPlan = { folder, jobCount: 0, steps: [] };
   for (const step of planSteps(study)) {

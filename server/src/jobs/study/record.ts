@@ -25,6 +25,7 @@ const studyRecord = z.object({
         run: z.string(),
         facts: z.record(z.string(), z.string()),
         size: z.object({ cells: count, entries: count, transcripts: count }),
+        isSizeGuessed: z.boolean().optional(),
       }),
     )
     .min(1)

@@ -2,6 +2,7 @@
 import { execFile, spawn } from "node:child_process";
 import { open, readFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { promisify } from "node:util";
 import type { Placement } from "../../protocol/study";
 import { distFile } from "../../support/assets";
@@ -15,6 +16,7 @@ const SHELL_MARK = /['"`$\\{}%\p{Cc}]/u;
 const INSTALL =
   "Install it with `pip install snakemake snakemake-executor-plugin-slurm`, and put it on the PATH or name it in STROMA_SNAKEMAKE (in the editor, stroma.snakemakePath).";
 const SHOWN_LINES = 12;
+const JOB_LOG = /(\.snakemake\/slurm_logs\/[\w/-]+\.log) \(check log file/;
 
 const program = (): string => process.env.STROMA_SNAKEMAKE || "snakemake";
 
@@ -41,8 +43,13 @@ export async function checkSnakemake(folder: string, { partition = "", account =
     await outputOf("sbatch", "--version", "Open the folder on the cluster's login node, as with Remote-SSH.");
 }
 
-async function failureIn(log: string): Promise<UserError> {
-  const lines = (await readFile(log, "utf8")).split("\n").filter((line) => line.trim() !== "");
+/** Of a job that failed before Stroma started, only Slurm's own log has the cause. */
+async function failureIn(folder: string, ownLog: string): Promise<UserError> {
+  const ownText = await readFile(ownLog, "utf8");
+  const named = JOB_LOG.exec(ownText)?.[1];
+  const jobText = named && (await readFile(join(folder, named), "utf8").catch(() => ""));
+  const [log, text] = named && jobText ? [join(folder, named), jobText] : [ownLog, ownText];
+  const lines = text.split("\n").filter((line) => line.trim() !== "");
   const first = lines.findIndex((line) => /error|exception/i.test(line));
   const shown = first < 0 ? lines.slice(-SHOWN_LINES) : lines.slice(first, first + SHOWN_LINES);
   return new UserError(`Snakemake failed. From ${log}:\n${shown.map((line) => line.slice(0, 400)).join("\n")}`);
@@ -74,5 +81,5 @@ export async function runSnakemake(
   stop.addEventListener("abort", interrupt);
   const status = await ended.finally(() => file.close());
   stop.throwIfAborted();
-  if (status !== 0) throw await failureIn(log);
+  if (status !== 0) throw await failureIn(folder, log);
 }

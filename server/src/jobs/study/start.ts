@@ -64,7 +64,7 @@ export async function startStudy(
   if ([...statuses.values()].some(({ state }) => state === "running")) throw alreadyRunning(study.folder);
   const open = jobs.filter(({ out }) => statuses.get(out)?.state !== "done");
   if (placement.on === "slurm") await checkSnakemake(study.folder, placement);
-  else
+  else if (!study.samples.some(({ isSizeGuessed }) => isSizeGuessed))
     for (const { analysis, sample, size, parameters, after } of open)
       // What an earlier step makes may be far smaller than the run.
       if (!parameters.selection && after.length === 0) refuseBeyondMemory(analysis, sample?.name ?? "the study", size);

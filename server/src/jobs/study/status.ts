@@ -57,7 +57,10 @@ export async function studyStatus(study: Study): Promise<StudyStatus> {
   const { done, all } = progressOf({ steps });
   const some = (state: JobStatus["state"]): boolean => [...statuses.values()].some((job) => job.state === state);
   const idle = some("failed") || signal?.state === "failed" ? "failed" : signal || done > 0 ? "stopped" : "new";
-  const state = signal?.state === "running" || some("running") ? "running" : done === all ? "done" : idle;
+  // Snakemake takes up to minutes to notice that the last job has ended.
+  const isWinding = signal?.details.on === "slurm" && done === all;
+  const isRunning = (signal?.state === "running" && !isWinding) || some("running");
+  const state = isRunning ? "running" : done === all ? "done" : idle;
   const { on, partition, account } = signal?.details ?? {};
   return {
     ...{ name: basename(folder), folder, state, steps },
