@@ -6,7 +6,7 @@ export function loadPanelPage(webview: vscode.Webview, extensionUri: vscode.Uri,
   const folder = vscode.Uri.joinPath(extensionUri, "dist", "webviews");
   const address = (file: string): string => webview.asWebviewUri(vscode.Uri.joinPath(folder, file)).toString();
   // The controls and deck.gl set styles from script, and maps are embedded as data: images.
-  const policy = `default-src 'none'; script-src ${webview.cspSource}; style-src ${webview.cspSource} 'unsafe-inline'; img-src data:`;
+  const policy = `default-src 'none'; script-src ${webview.cspSource}; style-src ${webview.cspSource} 'unsafe-inline'; img-src data:; base-uri 'none'; form-action 'none'`;
   webview.options = { enableScripts: true, localResourceRoots: [folder] };
   webview.html = `<!DOCTYPE html>
 <html lang="en">

@@ -25,7 +25,9 @@ export function messageOf(error: unknown): string {
 
 /** Words a fault of the disk, whichever library met it. Undefined for any other error. */
 export function diskFault(error: unknown): string | undefined {
-  const detail = messageOf(error).split("\n")[0];
+  const message = messageOf(error);
+  // HDF5 gives a stack of its own functions, with the cause near the end.
+  const detail = /error message = '([^']*)'/.exec(message)?.[1] ?? message.split("\n")[0];
   if (/ENOSPC|EDQUOT|No space left|quota exceeded/i.test(detail))
     return `The disk is full, or your quota is used up (${detail}). Earlier results are untouched. Free some space, as with "stroma cache --clear", or choose another folder.`;
   if (/EROFS|Read-only file system/i.test(detail)) return `The disk is read-only (${detail}). Choose another folder.`;
