@@ -11,7 +11,7 @@ const FOREIGN = new RegExp(
     "(?<![A-Za-z])[À-ÿ]{2}(?![A-Za-z])",
     // Central European, Baltic and Turkish letters, and those of a Mac or of DOS.
     "[\\x80-\\x9fƒ†‡ˆ‰‹›˜ŠšŽžŸ¡¢¤¦¨¬¯¸ÐðÞþÝý]",
-    "[A-Za-z][ìòù¹³¿¾¼£¥ªº‚„][A-Za-z]",
+    "[A-Za-z][ìòù¹³¿¾¼£¥ªº‚„•…][A-Za-z]",
     // UTF-8, in a file that was joined from two.
     "[ÂÃ][\\xa0-\\xbf]",
   ].join("|"),
