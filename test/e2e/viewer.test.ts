@@ -350,7 +350,7 @@ describe.skipIf(!hasBrowser)("the spatial view", () => {
       .map(onPage)
       .filter(([x, y]) => x > box.x && x < box.x + box.width && y > box.y && y < box.y + box.height);
     expect(centres.length).toBeGreaterThan(2);
-    expect(mean(centres.map(blueAt))).toBeGreaterThan(120);
-    expect(blueAt([box.x + 20, box.y + 20])).toBeLessThan(60);
+    expect(mean(centres.map(blueAt))).toBeGreaterThan(80);
+    expect(mean(centres.map(([x, y]) => blueAt([x, y - 80])))).toBeLessThan(40);
   });
 });

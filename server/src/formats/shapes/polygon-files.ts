@@ -21,12 +21,18 @@ function finished(path: string, builder: GeometryBuilder, names: string[]): Name
   const geometry = builder.finish();
   if (names.length === 0)
     throw new FileError(path, "it holds no polygon", "Choose a file with areas, not points or lines.");
-  if (!geometry.xy.every(Number.isFinite) || geometry.rings.some((end, r) => r > 0 && end - geometry.rings[r - 1] < 3))
+  if (
+    !geometry.xy.every(Number.isFinite) ||
+    geometry.rings.some((end, r) => r > 0 && end - geometry.rings[r - 1] < 3)
+  ) {
+    const isBroken = (ring: number[][]): boolean => ring.length < 3 || !ring.flat().every(Number.isFinite);
+    const name = names.find((_, shape) => nestedOf(geometry, shape).flat().some(isBroken));
     throw new FileError(
       path,
-      "a polygon has under three corners, or a corner that is no pair of numbers",
-      "Draw it again.",
+      `the polygon "${name}" has under three corners, or a corner that is no pair of numbers`,
+      "Mend it, or draw it again.",
     );
+  }
   return { geometry, names, frame: { index: madeUnique(names), columns: new Map() } };
 }
 
@@ -62,7 +68,7 @@ export function polygonsInJson(path: string, json: Record<string, unknown>): Nam
       ...NAME_KEYS.map((keys) => dig(item, "properties", ...keys)),
       dig(item, "cell"),
       dig(item, "id"),
-    ].find((value) => typeof value === "string" || typeof value === "number");
+    ].find((value) => (typeof value === "string" && value !== "") || typeof value === "number");
     names.push(String(name ?? `region_${names.length + 1}`));
   }
   const [polygons, umPerUnit] = [finished(path, builder, names), Number(dig(json, UNIT_MEMBER, "umPerUnit"))];
@@ -74,7 +80,10 @@ async function readVertexTable(path: string): Promise<NamedPolygons> {
   const table = await Table.open(path, { required: ["x", "y"], text: keys, numeric: ["x", "y"] });
   const [[x, y], key] = [await table.numbers("x", "y"), keys.find((name) => table.has(name))];
   const owners = key ? await table.texts(key) : [];
-  const [builder, rings] = [new GeometryBuilder(), groupBy(x.keys(), (row) => owners[row] ?? "region_1")];
+  const [builder, rings] = [
+    new GeometryBuilder(),
+    groupBy(x.keys(), (row) => owners.at(row)?.normalize() || "region_1"),
+  ];
   for (const rows of rings.values()) builder.add([[rows.map((row) => [x[row], y[row]])]]);
   return finished(path, builder, [...rings.keys()]);
 }
