@@ -5,6 +5,7 @@ import resource
 import sys
 import time
 
+import joblib
 import numpy as np
 import pandas as pd
 import scanpy as sc
@@ -54,7 +55,9 @@ def main(run, groups, region, threads, out):
     # The permutations count with the quicker of one job and all, at the second try so that the workers are warm.
     for _ in range(2):
         before = time.perf_counter()
-        statistics(cells, region, int(threads))["enrichment"]()
+        # Joblib would map large arrays read-only, which squidpy's compiled kernel refuses.
+        with joblib.parallel_config(max_nbytes=None):
+            statistics(cells, region, int(threads))["enrichment"]()
         saved = max(0, timings["enrichment"] - (time.perf_counter() - before))
     timings["enrichment"] -= saved
     timings["total"] -= saved
