@@ -1,7 +1,7 @@
 /** Polygons that users draw: GeoJSON, GeoParquet, or the CSV of Xenium Explorer's selections. */
 import { scaling } from "../../model/affine";
 import { madeUnique, seriesTexts, textsOf, type Frame } from "../../model/frame";
-import { GeometryBuilder, mapGeometry, type Geometry } from "../../model/geometry";
+import { GeometryBuilder, mapGeometry, nestedOf, type Geometry } from "../../model/geometry";
 import { groupBy } from "../../support/collections";
 import { FileError } from "../../support/errors";
 import { Table } from "../tables/table";
