@@ -108,7 +108,9 @@ export class Sidebar {
   reveal(title: Title): void {
     const node = this.sections.get(title)?.node;
     node?.toggleAttribute("open", true);
-    node?.scrollIntoView({ block: "start" });
+    // scrollIntoView would move the workbench's frame around the tab too.
+    const aside = node?.closest("aside");
+    if (node && aside) aside.scrollTop += node.getBoundingClientRect().top - aside.getBoundingClientRect().top;
   }
 
   private section(title: Title): { node: HTMLDetailsElement; body: HTMLElement } {
