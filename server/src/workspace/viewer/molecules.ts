@@ -48,30 +48,44 @@ class Gathering {
   }
 
   readonly visit: Visit = (place, { xy, quality }, from, to) => {
+    const own = this.points[place];
+    if (!own) return void (this.total += this.bin(place, xy, quality, from, to));
     const { box, minQuality } = this.query;
-    const [[x0, y0, x1, y1], own] = [box, this.points[place]];
+    const [x0, y0, x1, y1] = box;
     for (let i = from; i < to; i++) {
       const x = xy[2 * i];
       const y = xy[2 * i + 1];
       if (!(x >= x0 && x <= x1 && y >= y0 && y <= y1) || quality[i] < minQuality) continue;
       this.total++;
-      if (own) own.push(x, y, quality[i]);
-      else this.count(place, x, y);
+      own.push(x, y, quality[i]);
     }
     if (this.isCrowded) this.binUnlessRare(place);
     else if ((this.isCrowded = this.total > this.mostPoints))
       this.points.forEach((_, gene) => this.binUnlessRare(gene));
   };
 
-  private count(place: number, x: number, y: number): void {
-    const { sums, grid } = this;
-    const column = Math.min(grid.columns - 1, ((x - grid.box[0]) / grid.binUm) | 0);
-    const at = 4 * (Math.min(grid.rows - 1, ((y - grid.box[1]) / grid.binUm) | 0) * grid.columns + column);
-    const color = this.colors[place];
-    sums[at]++;
-    sums[at + 1] += color[0];
-    sums[at + 2] += color[1];
-    sums[at + 3] += color[2];
+  /** Adds those in view to the map, and gives their number. A whole slide passes through this loop. */
+  private bin(place: number, xy: Float32Array, quality: Uint8Array, from: number, to: number): number {
+    const { sums, query } = this;
+    const { columns, rows, binUm, box } = this.grid;
+    const [x0, y0, x1, y1] = query.box;
+    const [left, top] = box;
+    const [red, green, blue] = this.colors[place];
+    const { minQuality } = query;
+    let count = 0;
+    for (let i = from; i < to; i++) {
+      const x = xy[2 * i];
+      const y = xy[2 * i + 1];
+      if (!(x >= x0 && x <= x1 && y >= y0 && y <= y1) || quality[i] < minQuality) continue;
+      const column = Math.min(columns - 1, ((x - left) / binUm) | 0);
+      const at = 4 * (Math.min(rows - 1, ((y - top) / binUm) | 0) * columns + column);
+      sums[at]++;
+      sums[at + 1] += red;
+      sums[at + 2] += green;
+      sums[at + 3] += blue;
+      count++;
+    }
+    return count;
   }
 
   private binUnlessRare(place: number): void {
@@ -82,7 +96,8 @@ class Gathering {
     )
       return;
     if (this.sums.length === 0) this.sums = new Float32Array(4 * this.grid.columns * this.grid.rows);
-    for (let i = 0; i < own.length; i += 3) this.count(place, own[i], own[i + 1]);
+    const xy = Float32Array.from(own.filter((_, i) => i % 3 < 2));
+    this.bin(place, xy, new Uint8Array(xy.length / 2).fill(NO_QUALITY), 0, xy.length / 2);
     this.points[place] = undefined;
   }
 
