@@ -14,7 +14,7 @@ import { benchClassifier, benchCorrelation, benchResistance } from "./protein.mj
 import { benchCorrection, benchResegment, benchSegmentationScale } from "./segmentation.mjs";
 import { gigabytes } from "./report.mjs";
 import { SCRATCH, simulatedRun } from "./setup.mjs";
-import { benchSpatial, benchSpatialSlide } from "./spatial.mjs";
+import { benchNiches, benchSpatial, benchSpatialSlide } from "./spatial.mjs";
 import { benchStores } from "./stores.mjs";
 import { benchViewer } from "./viewer.mjs";
 
@@ -32,6 +32,7 @@ const BENCHES = {
   stores: benchStores,
   spatial: benchSpatial,
   "spatial-slide": benchSpatialSlide,
+  niches: benchNiches,
   labels: benchLabels,
   "label-speed": benchLabelSpeed,
   "missing-types": benchMissingTypes,

@@ -22,6 +22,14 @@ export function simulatedRun(cells, genes) {
   return folder;
 }
 
+/** A million cells, with 100 million transcripts. */
+export function simulatedSlide() {
+  const folder = join(HOME, "workspace-slide", "run");
+  if (!existsSync(folder))
+    run(process.execPath, [CLI, "simulate", folder, "--cells", "1000000", "--transcripts-per-cell", "100"]);
+  return folder;
+}
+
 /** With every format, since pyXenium reads the CSV and Zarr twins. */
 export function proteinRun() {
   const folder = join(HOME, "workspace-465000-immune", "run");
@@ -80,7 +88,7 @@ export function runProteinPeer(...args) {
 }
 
 export function runSquidpyPeer(...args) {
-  return runPython(python("-squidpy"), { ...FREE_BLAS, TQDM_DISABLE: "1" }, ["peer_spatial.py", ...args]);
+  return runPython(python("-squidpy"), { ...FREE_BLAS, TQDM_DISABLE: "1" }, args);
 }
 
 /** MisTIC needs Python 3.10. */

@@ -1,7 +1,7 @@
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { gigabytes, printTable, ratio, seconds } from "./report.mjs";
-import { analyse, runSquidpyPeer, simulatedRun } from "./setup.mjs";
+import { analyse, runSquidpyPeer, simulatedRun, simulatedSlide } from "./setup.mjs";
 
 const REGION = "Tumour";
 const STAGES = {
@@ -27,7 +27,7 @@ const measureOn = (run) =>
 export async function benchSpatial() {
   const run = simulatedRun(100_000);
   const { out, record, seconds: total, peakBytes } = await measureOn(run);
-  const peer = runSquidpyPeer(run, typesOf(run), REGION, availableParallelism(), out);
+  const peer = runSquidpyPeer("peer_spatial.py", run, typesOf(run), REGION, availableParallelism(), out);
   const row = (title, mine, theirs, format = seconds) => [title, format(mine), format(theirs), ratio(theirs, mine)];
   printTable("Spatial statistics on 100,000 simulated cells, 300 genes and 10 types", [
     ["", "Stroma", "squidpy", "Better by"],
@@ -42,8 +42,19 @@ export async function benchSpatial() {
   ]);
 }
 
+export async function benchNiches() {
+  const run = simulatedRun(4000);
+  const { stroma, squidpy, planted, mutual } = runSquidpyPeer("peer_niches.py", run, (await measureOn(run)).out);
+  printTable(`Niches in 4,000 simulated cells with ${planted} planted regions`, [
+    ["", "Stroma", "squidpy"],
+    ["Niches", String(stroma.niches), String(squidpy.niches)],
+    ["Adjusted Rand index with the regions", stroma.agreement.toFixed(2), squidpy.agreement.toFixed(2)],
+    ["Adjusted Rand index with each other", mutual.toFixed(2), mutual.toFixed(2)],
+  ]);
+}
+
 export async function benchSpatialSlide() {
-  const run = simulatedRun(1_000_000);
+  const run = simulatedSlide();
   const { record, seconds: total, peakBytes } = await measureOn(run);
   printTable(`Spatial statistics on ${record.summary.cells.toLocaleString("en-US")} simulated cells`, [
     ["", "Stroma"],

@@ -5,19 +5,11 @@ import { dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { CancellationTokenSource } from "vscode-languageserver-protocol";
 import { connectToServer } from "../scripts/server-client.mjs";
-import { run as execute } from "../scripts/shell.mjs";
 import { gigabytes, printTable, seconds, timed } from "./report.mjs";
-import { CLI, emptyFolder, HOME, runPeer } from "./setup.mjs";
+import { emptyFolder, runPeer, simulatedSlide } from "./setup.mjs";
 
 const [WIDTH_PX, HEIGHT_PX, PIXEL_UM] = [1200, 800, 0.2125];
 const MARKERS = ["EPCAM", "CD3E", "COL1A1", "CD68", "MS4A1", "PECAM1", "ACTA2", "KRT8", "CD8A"];
-
-function slide() {
-  const folder = join(HOME, "workspace-slide", "run");
-  if (!existsSync(folder))
-    execute(process.execPath, [CLI, "simulate", folder, "--cells", "1000000", "--transcripts-per-cell", "100"]);
-  return folder;
-}
 
 function stainOf(run, extent) {
   const path = join(dirname(run), "..", "slide-stain.ome.tif");
@@ -51,7 +43,7 @@ function tilesOver({ levels }, box, scale) {
 }
 
 export async function benchViewer() {
-  const run = slide();
+  const run = simulatedSlide();
   const { child, connection, stop } = await connectToServer(dirname(run), { env: { STROMA_CACHE_DIR: emptyFolder() } });
   const rows = [["", "Median", "Slowest", "Most bytes"]];
   let bytes = 0;
