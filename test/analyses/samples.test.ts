@@ -11,6 +11,7 @@ import { Workers } from "../../server/src/compute/workers";
 import peers from "../reference/limma-harmony.json";
 import { analyse, readCsv, scratch, stroma } from "../support/fixtures";
 import { adjustedRandIndex, largestGap, pointsFrom } from "../support/numerics";
+import { operate } from "../support/stores";
 import {
   CHANGED,
   GENES,
@@ -141,6 +142,12 @@ describe("Harmony", () => {
     const squares = planted.rows.flat().reduce((total, value, i) => total + (value - values[i]) ** 2, 0);
     expect(Math.sqrt(squares / values.length)).toBeLessThan(0.2);
   });
+});
+
+test("one list of new names serves a sample that lacks a group, and the file's colours stay", async () => {
+  const cellGroups = writeSheet(join(folder, "joint.csv"), [{ cell_id: "c0", group: "3", color: "#123456" }]);
+  const { record } = await operate("curate", join(folder, "s0"), { cellGroups, rename: "2=B;3=T", skipAbsent: true });
+  expect(record.layers[0].colors).toEqual([["T", "#123456"]]);
 });
 
 test("cluster-samples finds the planted types across slides that would split them, from a sketch too", () => {

@@ -12,8 +12,6 @@ import { nameOf } from "../support/remote/address";
 import { downloadsBelow, remoteFile } from "../support/remote/remote-file";
 import type { ResultRecord } from "./result-record";
 
-export { portablePath };
-
 type Fingerprints = ResultRecord["input"]["fingerprints"];
 
 /** A file that was read by range has no checksum, and is known by the version that its server gives. */

@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { readCellGroups } from "../../formats/tables/cell-groups";
 import { categoryColumn } from "../../model/columns";
 import { cellMapOf } from "../../ops/cell-map";
 import { groupColors } from "../../protocol/palette";
@@ -6,7 +7,7 @@ import { formatNumber } from "../../protocol/text";
 import { UserError } from "../../support/errors";
 import type { Analysis } from "../analysis";
 import { groupMaps } from "../cell-figures";
-import { groupsFor, groupsLayer, groupsParameter, groupsTable, unknownGroup } from "../groups";
+import { groupsFor, groupsLayer, groupsParameter, groupsTable, ONBOARD, unknownGroup } from "../groups";
 import { tableOf } from "../outputs";
 import { about } from "../parameters";
 
@@ -47,6 +48,13 @@ const parameters = z.strictObject({
     )
     .optional()
     .meta({ ...about(undefined, "Colours", "NAME=#RRGGBB, by the new names."), repeatable: true }),
+  skipAbsent: z
+    .boolean()
+    .default(false)
+    .meta({
+      ...about(undefined, "Skip absent groups", "A name that these cells lack is no error, as in a study's samples."),
+      commandLineOnly: true,
+    }),
 });
 
 export const curate: Analysis<typeof parameters> = {
@@ -61,13 +69,16 @@ export const curate: Analysis<typeof parameters> = {
     const ids = await cells.ids();
     const before = await groupsFor(dataset, given.cellGroups, ids, warnings);
     const [names, wanted] = [given.rename, given.colors].map((text) => new Map(Object.entries(pairsIn(text) ?? {})));
-    for (const name of names.keys()) if (!before.categories.includes(name)) throw unknownGroup(name, before);
+    for (const name of names.keys())
+      if (!given.skipAbsent && !before.categories.includes(name)) throw unknownGroup(name, before);
     const renamed = before.categories.map((name) => names.get(name) ?? name);
     const groups = categoryColumn(Array.from(before.codes, (code) => renamed[code] ?? ""));
     const stray = [...wanted.keys()].find((name) => !renamed.includes(name));
-    if (stray !== undefined)
+    if (stray !== undefined && !given.skipAbsent)
       throw new UserError(`--colors names "${stray}", which is no group after the renaming. Use the new names.`);
-    const colors = groupColors(groups.categories, [...wanted]);
+    const stated = given.cellGroups === ONBOARD ? [] : (await readCellGroups(given.cellGroups)).colors;
+    const kept = stated.map(([name, color]): [string, string] => [names.get(name) ?? name, color]);
+    const colors = groupColors(groups.categories, [...kept, ...wanted]);
     return {
       summary: { groups: groups.categories.length, groupsBefore: before.categories.length },
       highlights: [

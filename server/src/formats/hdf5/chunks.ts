@@ -2,14 +2,12 @@
  * Reads a compressed list of numbers without the HDF5 library, which inflates on one thread in WebAssembly. Node's
  * zlib does it on several. Only the classic chunk index is known here (a version 1 B-tree), which 10x and h5py write.
  */
-import { closeSync, openSync, readSync } from "node:fs";
 import { promisify } from "node:util";
 import { inflate } from "node:zlib";
 import type { Dataset } from "h5wasm/node";
+import { address, headerMessages, MAX_READ_BYTES, MESSAGES, withFile, type ReadAt } from "./object-header";
 
 const [DEFLATE, SHUFFLE] = [1, 2];
-const [LAYOUT_MESSAGE, CONTINUATION_MESSAGE] = [8, 16];
-const MAX_CHUNK_BYTES = 1 << 28;
 const MAX_NODES = 1_000_000;
 /** A key (size, filter mask, two offsets) and a child's address. */
 const ENTRY_BYTES = 32;
@@ -20,49 +18,6 @@ const INTEGERS = {
   8: [BigUint64Array, BigInt64Array],
 };
 const inflateBytes = promisify(inflate);
-
-type ReadAt = (offset: number, length: number) => Buffer;
-
-function withFile<T>(path: string, work: (at: ReadAt) => T): T {
-  const file = openSync(path, "r");
-  try {
-    return work((offset, length) => {
-      const bytes = Buffer.allocUnsafe(Math.min(length, MAX_CHUNK_BYTES));
-      if (readSync(file, bytes, 0, bytes.length, offset) < length) throw new Error("truncated file");
-      return bytes;
-    });
-  } finally {
-    closeSync(file);
-  }
-}
-
-const address = (bytes: Buffer, at: number): number => Number(bytes.readBigUInt64LE(at));
-
-/** From the dataset's object header, of version 1 or 2. */
-function indexAddress(at: ReadAt, header: number): number | undefined {
-  const start = at(header, 40);
-  const isNew = start.toString("latin1", 0, 4) === "OHDR";
-  const flags = start[5];
-  const sizeAt = 6 + (flags & 32 ? 16 : 0) + (flags & 16 ? 4 : 0);
-  const sizeBytes = 1 << (flags & 3);
-  const blocks = [
-    isNew
-      ? [header + sizeAt + sizeBytes, start.readUIntLE(sizeAt, Math.min(6, sizeBytes))]
-      : [header + 16, start.readUInt32LE(8)],
-  ];
-  const prefix = isNew ? (flags & 4 ? 6 : 4) : 8;
-  for (let b = 0; b < Math.min(blocks.length, 100); b++) {
-    const block = at(blocks[b][0], blocks[b][1]);
-    for (let p = 0; p + prefix <= block.length; p += prefix + block.readUInt16LE(p + (isNew ? 1 : 2))) {
-      const data = p + prefix;
-      if (block[p] === LAYOUT_MESSAGE)
-        return block[data] === 3 && block[data + 1] === 2 ? address(block, data + 3) : undefined;
-      if (block[p] === CONTINUATION_MESSAGE)
-        blocks.push([address(block, data) + (isNew ? 4 : 0), address(block, data + 8) - (isNew ? 8 : 0)]);
-    }
-  }
-  return undefined;
-}
 
 /** Each chunk's place in the file, by its first row. Undefined if any chunk skipped a filter. */
 function chunkPlaces(at: ReadAt, root: number): Map<number, [offset: number, length: number]> | undefined {
@@ -102,14 +57,12 @@ export function chunkReader(
         ? { 4: Float32Array, 8: Float64Array }[size]
         : undefined;
   const isKnown = [`${DEFLATE}`, `${SHUFFLE},${DEFLATE}`].includes(filters);
-  if (!Type || !isKnown || !littleEndian || shape?.length !== 1 || !chunks || chunks[0] * size > MAX_CHUNK_BYTES)
+  if (!Type || !isKnown || !littleEndian || shape?.length !== 1 || !chunks || chunks[0] * size > MAX_READ_BYTES)
     return undefined;
   const [rows, chunkBytes] = [chunks[0], chunks[0] * size];
   const places = withFile(path, (at) => {
-    // A user block before the signature would shift every address, and narrow addresses every field.
-    const superblock = at(0, 16);
-    if (superblock.toString("latin1", 1, 4) !== "HDF" || superblock[superblock[8] < 2 ? 13 : 9] !== 8) return undefined;
-    const root = indexAddress(at, address(Buffer.from(dataset.create_reference().ref_data), 0));
+    const layout = headerMessages(at, dataset)?.get(MESSAGES.layout);
+    const root = layout?.[0] === 3 && layout[1] === 2 ? address(layout, 3) : undefined;
     return root === undefined || root > Number.MAX_SAFE_INTEGER ? undefined : chunkPlaces(at, root);
   });
   if (places?.size !== Math.ceil(shape[0] / rows)) return undefined;

@@ -1,3 +1,4 @@
+import { posix } from "node:path";
 import type { Dataset, File, Group } from "h5wasm/node";
 import {
   asNumbers,
@@ -13,8 +14,10 @@ import { unzippedCopy } from "../archive/gzip";
 import { rowWidth, type Tree, type TreeArray, type WithTree } from "../tree";
 import { chunkReader } from "./chunks";
 import { withHdf5 } from "./library";
+import { mayReadOtherFiles } from "./object-header";
 
 const MAX_ELEMENTS_AT_ONCE = 265_000_000;
+const MAX_LINKS = 4;
 /** By HDF5's class of type. h5py stores booleans as an enumeration. */
 function storedType({ type, size, signed }: Dataset["metadata"]): TreeArray["type"] {
   const name = type === 0 ? `${signed ? "" : "u"}int${8 * size}` : type === 1 ? `float${8 * size}` : "";
@@ -84,13 +87,22 @@ function arrayOf(path: string, local: string, dataset: Dataset): TreeArray {
 }
 
 function treeOf(path: string, local: string, file: File): Tree {
-  const find = (node: string): Group | Dataset | undefined => {
+  const outside = (node: string): FileError =>
+    new FileError(path, `its ${node} is kept in another file`, "Save it again, with all its data inside.");
+  const find = (node: string, links = 0): Group | Dataset | undefined => {
     const steps = node.split("/").filter(Boolean);
-    // Asking for a member of a group that does not exist is an error. Links are not followed.
+    // Asking for a member of a group that does not exist is an error.
     let entity: Group | Dataset = file;
     for (const step of steps) {
       if (!("keys" in entity) || !entity.keys().includes(step)) return undefined;
-      const next = entity.get(step);
+      // The library would follow a link wherever it leads.
+      const own: string = posix.join(entity.path, step);
+      if (file.get_external_link(own).filename !== undefined) throw outside(node);
+      const target = file.get_link(own) as string | null;
+      if (target && links >= MAX_LINKS) return undefined;
+      const next: ReturnType<Group["get"]> | undefined = target
+        ? find(posix.resolve(entity.path, target), links + 1)
+        : entity.get(step);
       if (!next || !("keys" in next || "slice" in next)) return undefined;
       entity = next;
     }
@@ -113,6 +125,7 @@ function treeOf(path: string, local: string, file: File): Tree {
     array(node) {
       const entity = find(node);
       if (!entity || !("slice" in entity)) throw new FileError(path, `it lacks the array ${node}`);
+      if (mayReadOtherFiles(local, entity)) throw outside(node);
       return Promise.resolve(arrayOf(path, local, entity));
     },
   };

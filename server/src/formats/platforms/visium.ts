@@ -208,7 +208,13 @@ export async function openVisium(
   return assemble(
     binUm || segmentations.length > 0 ? "visium-hd" : positions ? "visium" : "10x",
     shown,
-    { cells: [...cells, ...segmentedCells], cellOutlines: [...spotOutlines, ...segmentedOutlines] },
+    {
+      manifest: sourcesFor([binUm ? positions : undefined], () =>
+        Promise.resolve({ facts: [["Bin size", `${binUm} µm`]], simulated: false }),
+      ),
+      cells: [...cells, ...segmentedCells],
+      cellOutlines: [...spotOutlines, ...segmentedOutlines],
+    },
     {
       matrix,
       imagePaths: images.map(({ path }) => path),

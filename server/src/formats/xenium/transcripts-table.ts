@@ -16,7 +16,7 @@ export function assignedSql(table: Table): string {
 
 /** An aggregate over a feature's rows. */
 export function featureTypeSql(table: Table): string {
-  return table.has("codeword_category") ? `min(${table.textSql("codeword_category")})` : "NULL";
+  return table.has("codeword_category") ? `min(${table.textSql("codeword_category")})` : "NULL::VARCHAR";
 }
 
 export async function openTranscriptTable(path: string, umPerPixel?: number): Promise<Transcripts> {

@@ -106,6 +106,8 @@ export function planSteps(study: Study): PlannedStep[] {
         input: s === undefined ? join(folder, "config", `${name}.csv`) : cells.paths[s],
         out: join(folder, "results", name, sample?.id ?? ""),
         parameters: {
+          // One list of new names serves every sample, and a sample may lack a group.
+          ...(id === "curate" && { skipAbsent: true }),
           ...own,
           ...(slot && given && s !== undefined && { [slot]: given.paths[s] }),
         },

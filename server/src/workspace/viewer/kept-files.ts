@@ -3,10 +3,9 @@ import { existsSync } from "node:fs";
 import { readdir, writeFile } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 import { runNameOf } from "../../formats/open-dataset";
-import { portablePath } from "../../jobs/write-result";
 import { isAddress, naturalOrder } from "../../protocol/text";
 import { UserError } from "../../support/errors";
-import { realPath } from "../../support/files";
+import { portablePath, realPath } from "../../support/files";
 import { saveFile } from "../export";
 import type { Workspace } from "../workspace";
 
