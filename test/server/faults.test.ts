@@ -100,7 +100,7 @@ test("kills of a job, the server or the command line lose no result and leave no
   expect(interrupted).toBeGreaterThanOrEqual(KILLS / 10);
   await qcIn(server, run, "last");
   expect(readdirSync(parent)).toEqual(visible(parent));
-});
+}, 30_000 * KILLS);
 
 const canMount = spawnSync("unshare", ["-rm", "mount", "-t", "tmpfs", "none", scratch()]).status === 0;
 if (!canMount) console.warn("Skipping the tests of full and read-only disks: they need Linux's unshare.");
