@@ -99,6 +99,12 @@ describe("compare-samples", () => {
     ).toMatch(/cannot be told from/);
   });
 
+  test("a condition is one, however it is typed", () => {
+    const typed = ["control", "Control.", "ｃontrol", "treated", "TREATED\0"];
+    const samples = typed.map((condition, s) => ({ name: `s${s}`, facts: { condition } }));
+    expect(designOf(samples, {}).conditions).toEqual(["control", "treated"]);
+  });
+
   test.for([
     [[rows[0], { ...rows[1], run: "s0" }], /are the same run/],
     [[rows[0], { ...rows[1], sample: "s0" }], /Two samples are named s0/],

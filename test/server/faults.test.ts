@@ -60,7 +60,7 @@ test("kills of a job, the server or the command line lose no result and leave no
   let [known, interrupted] = [[], 0];
 
   for (let round = 0; round < KILLS; round++) {
-    let [isSaving, kill, ended] = [];
+    let isSaving, kill, ended;
     if (round % 5 < 2) {
       // This one replaces a result.
       const child = spawn(process.execPath, [CLI, "run", "qc", run, "--out", result]);

@@ -93,7 +93,7 @@ export async function visitSample<T>(
   return value;
 }
 
-/** Each sample's value in a column, which `flag` named. Unless `isExact`, values that differ only in letter case are one. */
+/** Each sample's value in a column, which `flag` named. Unless `isExact`, "Control." and "control" are one. */
 export function valuesIn(samples: StudySample[], column: string, flag: string, isExact = false): string[] {
   const key = canonicalName(column);
   if (key === "sample") return samples.map(({ name }) => name);
@@ -105,7 +105,13 @@ export function valuesIn(samples: StudySample[], column: string, flag: string, i
   const without = samples.find((_, s) => values[s] === "");
   if (without) throw new UserError(`The sample ${without.name} has no ${key}. Fill it in, or leave the sample out.`);
   if (isExact) return values;
-  return values.map((value) => values.find((other) => other.toLowerCase() === value.toLowerCase()) ?? value);
+  const plain = values.map((value) =>
+    value
+      .normalize("NFKC")
+      .replace(/\p{Cc}|\.$/gu, "")
+      .toLowerCase(),
+  );
+  return plain.map((value) => values[plain.indexOf(value)]);
 }
 
 /** A column that is empty throughout is as good as none. */
