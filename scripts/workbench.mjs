@@ -50,20 +50,8 @@ export function installWorkbench() {
   writeFileSync(join(HOME, "installed"), "");
 }
 
-/**
- * Installs `vsix`, if given, into the folder `extensions`, and serves a profile under `profile`. Port 0 picks a free
- * one. Resolves with the address and a function that stops the server with everything that it started.
- */
-export async function startWorkbench({
-  profile,
-  vsix,
-  extensions = join(profile, "extensions"),
-  password,
-  port = 0,
-  settings = {},
-  env = {},
-  graceSeconds = 600,
-}) {
+/** The program, arguments and environment that run code-server on a profile, which is made if it is new. */
+function launchOf({ profile, extensions = join(profile, "extensions"), password = "unused", settings = {}, env = {} }) {
   installWorkbench();
   mkdirSync(join(profile, "data", "User"), { recursive: true });
   const settingsFile = join(profile, "data", "User", "settings.json");
@@ -71,7 +59,6 @@ export async function startWorkbench({
     writeFileSync(settingsFile, JSON.stringify({ ...QUIET_SETTINGS, ...settings }, null, 2));
   writeFileSync(join(profile, "config.yaml"), `auth: password\npassword: "${password}"\n`, { mode: 0o600 });
 
-  const node = join(NODE_HOME, "bin", "node");
   const common = [
     join(HOME, "node_modules/code-server/out/node/entry.js"),
     ...["--config", join(profile, "config.yaml"), "--user-data-dir", join(profile, "data")],
@@ -81,12 +68,21 @@ export async function startWorkbench({
   // These would override the generated password and the port, or hand the call to an editor that is already open.
   for (const name of ["PASSWORD", "HASHED_PASSWORD", "PORT", "CODE_SERVER_HOST", "VSCODE_IPC_HOOK_CLI"])
     delete environment[name];
-  if (vsix)
-    run(node, [...common, "--install-extension", vsix, "--force"], {
-      env: environment,
-      stdio: ["ignore", "ignore", 2],
-    });
+  return { node: join(NODE_HOME, "bin", "node"), common, environment };
+}
 
+export function installExtension({ vsix, ...options }) {
+  const { node, common, environment } = launchOf(options);
+  run(node, [...common, "--install-extension", vsix, "--force"], { env: environment, stdio: ["ignore", "ignore", 2] });
+}
+
+/**
+ * Serves a profile under `profile`, after installing `vsix` if there is one. Port 0 picks a free one. Resolves with the
+ * address and a function that stops the server with everything that it started.
+ */
+export async function startWorkbench({ port = 0, graceSeconds = 600, ...options }) {
+  if (options.vsix) installExtension(options);
+  const { node, common, environment } = launchOf(options);
   const serving = [
     "--bind-addr",
     `127.0.0.1:${port}`,

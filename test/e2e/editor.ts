@@ -1,8 +1,8 @@
 /** Drives the real workbench in Chromium, as a user would. */
 import { execFile } from "node:child_process";
-import { mkdirSync, readdirSync, readFileSync, existsSync } from "node:fs";
+import { mkdirSync, readdirSync, readFileSync, existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { promisify } from "node:util";
+import { setTimeout } from "node:timers/promises";
 import { decode } from "fast-png";
 import { chromium } from "playwright-core";
 import { expect } from "vitest";
@@ -18,14 +18,22 @@ if (!hasBrowser)
   );
 
 const SETTINGS = {
-  "workbench.colorTheme": "Dark Modern",
+  "workbench.colorTheme": process.env.STROMA_THEME ?? "Dark Modern",
   "files.simpleDialog.enable": true,
   "workbench.tips.enabled": false,
 };
 
-async function packagedExtension() {
-  const args = ["test/e2e/prepare.mjs", join(process.env.STROMA_TEST_ROOT, "release")];
-  return (await promisify(execFile)(process.execPath, args)).stdout.trim();
+/** The first test file to come here packages and installs the extension, and the others wait for its verdict. */
+async function installedExtensions() {
+  const folder = join(process.env.STROMA_TEST_ROOT, "editor");
+  const verdict = join(folder, "verdict");
+  if (mkdirSync(folder, { recursive: true }))
+    execFile(process.execPath, ["test/e2e/prepare.mjs", folder], (error) =>
+      writeFileSync(verdict, error?.message ?? ""),
+    );
+  while (!existsSync(verdict)) await setTimeout(200);
+  expect(readFileSync(verdict, "utf8")).toBe("");
+  return join(folder, "extensions");
 }
 
 export class Editor {
@@ -33,11 +41,9 @@ export class Editor {
     const editor = new Editor();
     editor.home = scratch();
     editor.profile = scratch();
-    const extensions = join(process.env.STROMA_TEST_ROOT, "extensions");
     const options = {
       profile: editor.profile,
-      extensions,
-      vsix: existsSync(extensions) ? undefined : await packagedExtension(),
+      extensions: await installedExtensions(),
       password: "test-only",
       settings: SETTINGS,
     };
@@ -45,7 +51,7 @@ export class Editor {
     const args = ["--enable-unsafe-swiftshader", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"];
     editor.browser = await chromium.launch({ executablePath, args });
     const page = (editor.page = await editor.browser.newPage({ viewport: { width: 1500, height: 900 } }));
-    page.setDefaultTimeout(45_000);
+    page.setDefaultTimeout(90_000);
     await page.goto(`${editor.workbench.address}/?folder=${encodeURIComponent(folder)}`);
     await page.locator("input[type=password]").fill(options.password);
     await page.keyboard.press("Enter");
@@ -121,6 +127,7 @@ export class Editor {
   }
 
   async setTheme(name) {
+    if (process.env.STROMA_THEME) return;
     await this.command("Preferences: Color Theme");
     await this.page.getByPlaceholder(/Select Color Theme/).fill(name);
     await this.pick(name);

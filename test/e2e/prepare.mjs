@@ -1,9 +1,7 @@
-// Installs the workbench and packages the extension into the given folder, unless that is done. Prints the package's path.
-import { existsSync, readdirSync } from "node:fs";
+// Installs the workbench, packages the extension, and installs it into the folder `extensions` of the given one.
 import { join } from "node:path";
 import { packageFor, THIS_PLATFORM } from "../../scripts/package.mjs";
-import { installWorkbench } from "../../scripts/workbench.mjs";
+import { installExtension } from "../../scripts/workbench.mjs";
 
-const folder = process.argv[2];
-installWorkbench();
-console.log(existsSync(folder) ? join(folder, readdirSync(folder)[0]) : packageFor(THIS_PLATFORM, folder));
+const profile = process.argv[2];
+installExtension({ profile, vsix: packageFor(THIS_PLATFORM, join(profile, "release")) });
