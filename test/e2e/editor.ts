@@ -56,6 +56,8 @@ export class Editor {
     await page.locator("input[type=password]").fill(options.password);
     await page.keyboard.press("Enter");
     await page.locator(".pane-header", { hasText: "Xenium Runs" }).waitFor();
+    // On a busy machine the workbench gives up its search for runs, and leaves the extension asleep.
+    await editor.command("Explorer: Focus on Xenium Runs View");
     return editor;
   }
 

@@ -7,7 +7,7 @@ import type { Controller } from "../controller";
 import type { Details } from "./details";
 import type { Plot, Pointer } from "./plot";
 import type { Scene } from "./scene";
-import { Tooltip } from "./tooltip";
+import { joined, Tooltip } from "./tooltip";
 
 const REACH_PX = 6;
 const CELL_REACH_UM = 6;
@@ -61,7 +61,7 @@ export class Inspector {
         copy,
         linkButton("✕", () => this.pin(-1), "Let go of the cell"),
       );
-      fill(this.card, heading, factList([...this.factsOf(cell), ...facts]));
+      fill(this.card, heading, factList(joined(this.factsOf(cell), facts)));
       this.card.hidden = false;
     });
   }

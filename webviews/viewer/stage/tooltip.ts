@@ -4,6 +4,11 @@ import { Latest, request } from "../../shared/host";
 
 const OFFSET_PX = 14;
 
+/** The server's facts may hold the one that the cells are coloured by. */
+export function joined(own: Fact[], served: Fact[]): Fact[] {
+  return [...own, ...served.filter(([label]) => own.every(([other]) => other.replace(" per cell", "") !== label))];
+}
+
 /** The details of what is under the pointer. What the page knows shows at once, and the server's part follows. */
 export class Tooltip {
   readonly node = element("div", { class: "tooltip", role: "tooltip", hidden: "" });
@@ -24,7 +29,7 @@ export class Tooltip {
       fill(
         this.node,
         cell >= 0 && element("strong", {}, `Cell ${known?.id ?? "…"}`),
-        factList([...facts, ...(known?.facts ?? [])]),
+        factList(joined(facts, known?.facts ?? [])),
       );
       this.node.hidden = false;
       const place = (at: number, size: number, room: number): string =>

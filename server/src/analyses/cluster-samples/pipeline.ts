@@ -9,7 +9,7 @@ import { sharedInt32s } from "../../compute/shared";
 import { columnMoments, rowSums, type SparseRows } from "../../compute/sparse";
 import { median } from "../../compute/statistics";
 import { umapLayout } from "../../compute/umap/layout";
-import { Workers, type Report } from "../../compute/workers";
+import { Workers } from "../../compute/workers";
 import type { Dataset } from "../../model/dataset";
 import type { AnalysisContext } from "../analysis";
 import { findMarkers, type Markers } from "../cluster/markers";
@@ -17,6 +17,7 @@ import { logNormalize, pcaInput } from "../cluster/preprocess";
 import { projectLabels, projectOnto } from "../cluster/sketch";
 import { variableGenes } from "../cluster/variable-genes";
 import { sharedGenes, visitSample, type Sample } from "../samples/samples";
+import { threadedStages } from "../threaded";
 import type { JointParameters } from "./parameters";
 import { drawRows, readSampleCounts, stackRows } from "./sketch";
 
@@ -51,13 +52,7 @@ export async function clusterJointly(
   context: AnalysisContext,
 ): Promise<JointClustering> {
   const [{ seed, threads }, record] = [context, { drewOn: [] as string[], warnings: [] as string[] }];
-  const threaded = <T>(
-    id: string,
-    title: string,
-    share: number,
-    work: (workers: Workers, report: Report) => Promise<T>,
-  ): Promise<T> =>
-    context.stage({ id, title, share }, (report) => Workers.use(threads, (workers) => work(workers, report)));
+  const threaded = threadedStages(context);
   const genes = await sharedGenes(samples, record.warnings);
   const read = (dataset: Dataset): ReturnType<typeof readSampleCounts> =>
     readSampleCounts(dataset, genes, parameters.minCounts);

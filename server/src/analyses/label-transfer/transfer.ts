@@ -3,7 +3,7 @@ import { planarNeighbours } from "../../compute/neighbours/planar";
 import { sequence } from "../../compute/shared";
 import { copyRows, rowSums, type SparseRows } from "../../compute/sparse";
 import { indicesWhere } from "../../compute/statistics";
-import { Workers, type Report } from "../../compute/workers";
+import type { Workers } from "../../compute/workers";
 import { takeNumbers } from "../../model/columns";
 import type { Feature } from "../../model/features";
 import { geometryOf, type CellGeometry } from "../../ops/cell-map";
@@ -13,6 +13,7 @@ import type { AnalysisContext } from "../analysis";
 import { findMarkers, type Markers } from "../cluster/markers";
 import { clusterParameters } from "../cluster/parameters";
 import { computeClustering, readGeneCounts, type Clustering } from "../cluster/pipeline";
+import { threadedStages } from "../threaded";
 import { anchors } from "./anchors";
 import { correlation } from "./correlation";
 import { decomposition } from "./decomposition";
@@ -94,14 +95,8 @@ export async function transferLabels(
   context: AnalysisContext,
   warnings: string[],
 ): Promise<Labelled> {
-  const { dataset, seed, threads } = context;
-  const threaded = <T>(
-    id: string,
-    title: string,
-    share: number,
-    work: (workers: Workers, report: Report) => Promise<T>,
-  ): Promise<T> =>
-    context.stage({ id, title, share }, (report) => Workers.use(threads, (workers) => work(workers, report)));
+  const { dataset, seed } = context;
+  const threaded = threadedStages(context);
   const { counts, cellIds, genes, geneNames } = await context.stage(
     { id: "read", title: "Reading the matrix", share: 0.04 },
     () => readGeneCounts(dataset),
