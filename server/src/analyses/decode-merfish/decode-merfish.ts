@@ -9,6 +9,7 @@ import { PolygonIndex } from "../../ops/polygon-index";
 import { cacheRoot } from "../../support/cache";
 import { scratchFolder } from "../../support/staging";
 import type { Analysis, AnalysisContext, AnalysisOutput, Stage, StreamedFile } from "../analysis";
+import { hashArrays } from "../remembered";
 import { elementFigure, storeOutput } from "../spatial/output";
 import { camerasOf } from "./camera";
 import { assignCells } from "./cells";
@@ -38,14 +39,15 @@ const STAGES = {
 
 /** With the user's cells, only the calls inside them teach the normalisation. */
 function insideOf(setup: Setup, originsUm: Triple[], outlines?: Outlines): CallTest {
-  if (!outlines || shapeCount(outlines.geometry) === 0) return () => true;
+  if (!outlines || shapeCount(outlines.geometry) === 0) return { counts: () => true };
   const index = new PolygonIndex(outlines.geometry);
   const found = new Int32Array(index.count);
   const placers = new Map(setup.experiment.tiles.map((tile, i) => [tile, placerOf(setup, originsUm[i])]));
-  return (tile, call) => {
+  const counts: CallTest["counts"] = (tile, call) => {
     const [, y, x] = placers.get(tile)?.(call) ?? [NaN, NaN, NaN];
     return index.find(x, y, found) > 0;
   };
+  return { counts, key: [originsUm, setup.voxelUm, hashArrays(outlines.geometry.xy)] };
 }
 
 async function run(given: DecodeParameters, context: AnalysisContext): Promise<AnalysisOutput> {

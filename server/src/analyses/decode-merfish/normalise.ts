@@ -5,6 +5,7 @@ import { positions, sampleOf } from "../../compute/images/volume";
 import { median, quantileOfSorted } from "../../compute/statistics";
 import { wholeWindow, type StackTile } from "../../model/stacks";
 import type { Box } from "../../protocol/geometry";
+import { remembered } from "../remembered";
 import { someTiles } from "./camera";
 import { fitColours } from "./chromatic";
 import { acrossPlanes } from "./duplicates";
@@ -35,8 +36,12 @@ export interface Sample {
   files: BitFiles;
 }
 
-/** Whether a call, in its tile's voxels, counts. */
-export type CallTest = (tile: StackTile, call: Float32Array) => boolean;
+export interface CallTest {
+  /** Whether a call, in its tile's voxels, counts. */
+  counts: (tile: StackTile, call: Float32Array) => boolean;
+  /** Stands for that in the cache. */
+  key?: unknown;
+}
 
 /** The value above which half of the light lies. */
 function halfLight(sorted: Float32Array, background: number): number {
@@ -93,7 +98,7 @@ async function callsIn(imaging: Imaging, { files }: Sample, scaling: Scaling): P
 async function fitScaling(
   imaging: Imaging,
   samples: Sample[],
-  counts: CallTest,
+  { counts }: CallTest,
 ): Promise<Omit<Normalisation, "colours">> {
   const { setup } = imaging;
   const [{ given, words }, { bitCount }] = [setup, setup.decoding];
@@ -125,7 +130,7 @@ async function fitScaling(
 export async function normalise(
   imaging: Imaging,
   seed: number,
-  counts: CallTest,
+  test: CallTest,
   report: (fraction: number) => void,
 ): Promise<Normalisation> {
   const { setup } = imaging;
@@ -146,7 +151,10 @@ export async function normalise(
       samples.push({ tile, window, files: await imaging.sample(tile, window, colours) });
       report((round + (0.8 * samples.length) / tiles.length) / rounds);
     }
-    const fit = await fitScaling(imaging, samples, counts);
+    // The samples' folders are named by all that went into them.
+    const key = [samples.map(({ files }) => files.paths[0]), test.key, given.normalization, given.normalizationPasses];
+    const rules = [setup.words, setup.excluded, { ...setup.decoding, words: undefined }];
+    const fit = await remembered(["merfish scaling", key, rules], () => fitScaling(imaging, samples, test));
     if (round + 1 === rounds) return { ...fit, ...(given.normalization === "none" && asItIs), colours };
     const calls = await Promise.all(samples.map((sample) => callsIn(imaging, sample, fit)));
     colours = await fitColours(setup, samples, calls, colours);
