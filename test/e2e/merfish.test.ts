@@ -47,7 +47,10 @@ describe.skipIf(!hasBrowser)("MERFISH images in the editor", () => {
       await editor.screenshot(`merfish-${figure}-light`);
     }
     await report.getByRole("button", { name: "Open the new data set" }).click();
-    await (await editor.panel("viewer")).getByText("fused_projection").waitFor();
+    const viewer = await editor.panel("viewer");
+    await viewer.getByText("fused_projection").waitFor();
+    const blankShare = async () => (await editor.colorShares(viewer.locator('[data-plot="Tissue"]'), ["#ffffff"]))[0];
+    await expect.poll(blankShare).toBeLessThan(0.6);
     await editor.screenshot("merfish-cells-light");
   });
 });

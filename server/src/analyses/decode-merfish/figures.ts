@@ -98,7 +98,7 @@ export function bitFigures(rows: Row[], hasCalls: boolean): Figure[] {
       spec: barChart(
         rows.map(({ norm }) => Number(norm)),
         "Bit",
-        "Enhanced intensity of a molecule",
+        "Intensity of a molecule",
         "~g",
       ),
     },

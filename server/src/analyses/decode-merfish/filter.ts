@@ -1,7 +1,7 @@
 /** Which calls to keep, so that the blank codewords among them are as rare as asked. */
 import { standardDeviation } from "../../compute/correlation";
 import { CALL } from "../../compute/images/calls";
-import { positions } from "../../compute/images/volume";
+import { placeOf, positions, someAround, triple } from "../../compute/images/volume";
 import { fitLogistic, logOdds } from "../../compute/logistic";
 import { ascendingOrder } from "../../compute/ranks";
 import { indicesWhere, mean, quantileOfSorted, sortedFinite, sum } from "../../compute/statistics";
@@ -11,6 +11,8 @@ import type { Setup, Word } from "./setup";
 /** What a call is judged by. */
 export const TRAIT = { word: 0, magnitude: 1, area: 2, distance: 3, signal: 4, contrast: 5, inertia: 6, width: 9 };
 const [MOST_BINS, CALLS_PER_BIN, CURVE_POINTS] = [10, 20, 60];
+/** A small bin may lack blanks by luck, so each also counts so many calls at the share of the bins around it. */
+const BORROWED = 40;
 /** If even the best calls are false as often as this, the images show no molecules. */
 const HOPELESS = 0.5;
 
@@ -61,9 +63,19 @@ function byBlankFraction(calls: Float32Array[], isBlank: IsBlank): Score {
     all[binOf(call)]++;
     blanks[binOf(call)] += Number(isBlank(call));
   }
-  // One more call, of the usual kind, keeps a bin of very few from leading.
-  const usual = sum(blanks) / calls.length;
-  return (call) => (Math.max(0, blanks[binOf(call)] - Number(isBlank(call))) + usual) / (all[binOf(call)] + 1);
+  const [shape, usual] = [triple(() => count), sum(blanks) / calls.length];
+  const around = all.map((_, bin) => {
+    let [nearBlanks, near] = [usual - blanks[bin], 1 - all[bin]];
+    someAround(shape, placeOf(bin, shape), [1, 1, 1], (other) => {
+      nearBlanks += blanks[other];
+      near += all[other];
+    });
+    return nearBlanks / near;
+  });
+  return (call) => {
+    const bin = binOf(call);
+    return (Math.max(0, blanks[bin] - Number(isBlank(call))) + BORROWED * around[bin]) / (all[bin] + BORROWED);
+  };
 }
 
 /** The log-odds of being a blank, fitted on all blanks and as many genes. */

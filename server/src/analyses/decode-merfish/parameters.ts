@@ -7,7 +7,10 @@ const [DECODING, FILTER, CELLS] = ["Decoding", "Filtering", "Cells"];
 
 type Described = [group: string | undefined, title: string, description: string];
 
-const choice = <const Options extends [string, ...string[]]>(options: Options, ...text: Described) =>
+const choice = <const Options extends [string, ...string[]]>(
+  options: Options,
+  ...text: Described
+): z.ZodDefault<z.ZodEnum<z.core.util.ToEnum<Options[number]>>> =>
   z
     .enum(options)
     .default(options[0] as never)

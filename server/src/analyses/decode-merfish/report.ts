@@ -145,7 +145,12 @@ export function decodingReport(
     mode: decoding.isFlat ? "2d" : "3d",
     least_hamming_distance: leastDistance(words, decoding.bitCount),
   };
-  const errors = Number.isFinite(rate) ? ` By the blank codewords, about ${formatPercent(rate)} are false.` : "";
+  const errors =
+    rate > 0
+      ? ` By the blank codewords, about ${formatPercent(rate)} are false.`
+      : rate === 0
+        ? " No call is a blank."
+        : "";
   return {
     summary,
     highlights: [

@@ -39,7 +39,7 @@ export async function readBitOrder(path: string): Promise<Readout[]> {
   const { names, rows } = table;
   const [round, channel, bit] = ["round", "channel", "bit"].map((name) => names.indexOf(name));
   const others = [...names.keys()].filter(
-    (column) => column !== round && !/^(|notes?|comments?|fiducial)$/.test(names[column]),
+    (column) => column !== round && !/^(|notes?|comments?|remarks?|fiducial)$/.test(names[column]),
   );
   // Columns that are numbered 1, 2, … may come in any order. Others, such as 561 and 635, count as they stand.
   const numbers = others.map((column) => Number(/\d+$/.exec(names[column])?.[0]));

@@ -8,7 +8,7 @@ import { readSmallTable } from "./small-table";
 const [MAX_WORDS, MAX_BITS] = [30_000, 256];
 const NAMES = ["gene_id", "gene", "name", "gene_name", "gene_symbol", "target", "feature_name"];
 const BARCODES = ["barcode", "codeword", "code"];
-const NOT_BITS = /^(|.*_id|id|index|notes?|comments?|unnamed.*)$/;
+const NOT_BITS = /^(|.*_id|id|index|notes?|comments?|remarks?|unnamed.*)$/;
 const BIT = /^(?:bit|readout)_?(\d+)$/;
 
 const placeOf = (names: string[], wanted: string[]): number =>
