@@ -8,6 +8,7 @@ import { benchCluster } from "./cluster.mjs";
 import { benchGnn, benchGnnMemory, benchGnnSlide } from "./gnn.mjs";
 import { benchLabels, benchLabelSpeed, benchMissingTypes } from "./labels.mjs";
 import { benchListing } from "./listing.mjs";
+import { benchMerfish, benchMerfishAccuracy, benchMerfishBlanks, benchMerfishTiles } from "./merfish.mjs";
 import { benchOpen } from "./open.mjs";
 import { benchProbes } from "./probes.mjs";
 import { benchClassifier, benchCorrelation, benchResistance } from "./protein.mjs";
@@ -39,6 +40,10 @@ const BENCHES = {
   resegment: benchResegment,
   correction: benchCorrection,
   "segmentation-scale": benchSegmentationScale,
+  merfish: benchMerfish,
+  "merfish-tiles": benchMerfishTiles,
+  "merfish-accuracy": benchMerfishAccuracy,
+  "merfish-blanks": benchMerfishBlanks,
 };
 const options = { cells: { type: "string", default: "500000" }, real: { type: "string" } };
 const { values, positionals } = parseArgs({ options, allowPositionals: true });

@@ -91,6 +91,10 @@ export function runSquidpyPeer(...args) {
   return runPython(python("-squidpy"), { ...FREE_BLAS, TQDM_DISABLE: "1" }, args);
 }
 
+export function runSkimagePeer(...args) {
+  return runPython(python("-skimage"), FREE_BLAS, ["peer_merfish.py", ...args]);
+}
+
 /** MisTIC needs Python 3.10. */
 export function runMisticPeer(...args) {
   return runPython(
