@@ -156,7 +156,7 @@ describe.skipIf(!hasBrowser)("browsing the demo", () => {
     await editor.screenshot("walkthrough-map");
     await viewer.getByRole("button", { name: "SVG" }).click();
     await editor.saveAs(join(workspace, "map.svg"));
-    expect(readFileSync(join(workspace, "map.svg"), "utf8")).toMatch(/ µm<[^]*>Largest type<|>Largest type<[^]* µm</);
+    expect(readFileSync(join(workspace, "map.svg"), "utf8")).toMatch(/ [µm]m<[^]*>Largest type</);
   });
 
   test("the tree follows the disk, names a broken part, and experiment.xenium opens the view", async () => {

@@ -40,67 +40,71 @@ const visible = (folder) => readdirSync(folder).filter((name) => !name.startsWit
 
 const KILLS = Number(process.env.STROMA_KILL_ROUNDS ?? 10);
 
-test("kills of a job, the server or the command line lose no result and leave none half written", async () => {
-  const root = scratch();
-  const [run, parent, random] = [
-    subset(FILES, join(root, "slide")),
-    join(root, "stroma-results/slide/qc"),
-    new Random(5),
-  ];
-  let server = await serve(root);
-  const startedAt = performance.now();
-  const { result } = await qcIn(server, run, "first");
-  const [wholeMs, { timings }] = [performance.now() - startedAt, await readResult(result)];
-  async function contentsOf(folder) {
-    const record = await readResult(folder);
-    const tables = record.tables.map(({ file }) => readFileSync(join(folder, file), "utf8"));
-    return [record.createdAt, JSON.stringify([tables, await readFigures(folder, record)])];
-  }
-  const [, expected] = await contentsOf(result);
-  let [known, interrupted] = [[], 0];
-
-  for (let round = 0; round < KILLS; round++) {
-    let isSaving, kill, ended;
-    if (round % 5 < 2) {
-      // This one replaces a result.
-      const child = spawn(process.execPath, [CLI, "run", "qc", run, "--out", result]);
-      let said = "";
-      child.stderr.on("data", (text) => (said += text));
-      [isSaving, kill, ended] = [() => said.includes("Saving"), () => child.kill("SIGKILL"), once(child, "close")];
-    } else {
-      const jobsBefore = server.jobIds().length;
-      let isOver = false;
-      server.progress.length = 0;
-      ended = qcIn(server, run, `round-${round}`)
-        .catch(() => undefined)
-        .finally(() => (isOver = true));
-      while (server.jobIds().length === jobsBefore) await setTimeout(2);
-      const job = server.jobIds().at(-1);
-      isSaving = () => isOver || server.progress.some(({ message }) => message === "Saving the result");
-      kill = async () => {
-        if (round % 10 !== 9) return isOver || spawnSync("kill", ["-KILL", String(job)]);
-        server.child.kill("SIGKILL");
-        await expect.poll(() => existsSync(`/proc/${job}/fd/0`), { interval: 10 }).toBe(false);
-        [server, ended] = [await serve(root)];
-      };
+test(
+  "kills of a job, the server or the command line lose no result and leave none half written",
+  async () => {
+    const root = scratch();
+    const [run, parent, random] = [
+      subset(FILES, join(root, "slide")),
+      join(root, "stroma-results/slide/qc"),
+      new Random(5),
+    ];
+    let server = await serve(root);
+    const startedAt = performance.now();
+    const { result } = await qcIn(server, run, "first");
+    const [wholeMs, { timings }] = [performance.now() - startedAt, await readResult(result)];
+    async function contentsOf(folder) {
+      const record = await readResult(folder);
+      const tables = record.tables.map(({ file }) => readFileSync(join(folder, file), "utf8"));
+      return [record.createdAt, JSON.stringify([tables, await readFigures(folder, record)])];
     }
-    // Half of the kills are aimed at the short time in which a result is saved.
-    const isAimed = random.uniform() < 0.5;
-    while (isAimed && !isSaving()) await setTimeout(1);
-    await setTimeout(random.uniform() * (isAimed ? 2000 * timings.write : 0.7 * wholeMs));
-    await kill();
-    await ended;
+    const [, expected] = await contentsOf(result);
+    let [known, interrupted] = [[], 0];
 
-    const found = await Promise.all(visible(parent).map((name) => contentsOf(join(parent, name))));
-    expect(found.filter(([, contents]) => contents !== expected).length, `round ${round}`).toBe(0);
-    const dates = found.map(([date]) => date);
-    expect(dates, `round ${round}`).toEqual(expect.arrayContaining(known));
-    [known, interrupted] = [dates, interrupted + Number(dates.length === known.length)];
-  }
-  expect(interrupted).toBeGreaterThanOrEqual(KILLS / 10);
-  await qcIn(server, run, "last");
-  expect(readdirSync(parent)).toEqual(visible(parent));
-}, 30_000 * KILLS);
+    for (let round = 0; round < KILLS; round++) {
+      let isSaving, kill, ended;
+      if (round % 5 < 2) {
+        // This one replaces a result.
+        const child = spawn(process.execPath, [CLI, "run", "qc", run, "--out", result]);
+        let said = "";
+        child.stderr.on("data", (text) => (said += text));
+        [isSaving, kill, ended] = [() => said.includes("Saving"), () => child.kill("SIGKILL"), once(child, "close")];
+      } else {
+        const jobsBefore = server.jobIds().length;
+        let isOver = false;
+        server.progress.length = 0;
+        ended = qcIn(server, run, `round-${round}`)
+          .catch(() => undefined)
+          .finally(() => (isOver = true));
+        while (server.jobIds().length === jobsBefore) await setTimeout(2);
+        const job = server.jobIds().at(-1);
+        isSaving = () => isOver || server.progress.some(({ message }) => message === "Saving the result");
+        kill = async () => {
+          if (round % 10 !== 9) return isOver || spawnSync("kill", ["-KILL", String(job)]);
+          server.child.kill("SIGKILL");
+          await expect.poll(() => existsSync(`/proc/${job}/fd/0`), { interval: 10 }).toBe(false);
+          [server, ended] = [await serve(root)];
+        };
+      }
+      // Half of the kills are aimed at the short time in which a result is saved.
+      const isAimed = random.uniform() < 0.5;
+      while (isAimed && !isSaving()) await setTimeout(1);
+      await setTimeout(random.uniform() * (isAimed ? 2000 * timings.write : 0.7 * wholeMs));
+      await kill();
+      await ended;
+
+      const found = await Promise.all(visible(parent).map((name) => contentsOf(join(parent, name))));
+      expect(found.filter(([, contents]) => contents !== expected).length, `round ${round}`).toBe(0);
+      const dates = found.map(([date]) => date);
+      expect(dates, `round ${round}`).toEqual(expect.arrayContaining(known));
+      [known, interrupted] = [dates, interrupted + Number(dates.length === known.length)];
+    }
+    expect(interrupted).toBeGreaterThanOrEqual(KILLS / 10);
+    await qcIn(server, run, "last");
+    expect(readdirSync(parent)).toEqual(visible(parent));
+  },
+  30_000 * KILLS,
+);
 
 const canMount = spawnSync("unshare", ["-rm", "mount", "-t", "tmpfs", "none", scratch()]).status === 0;
 if (!canMount) console.warn("Skipping the tests of full and read-only disks: they need Linux's unshare.");

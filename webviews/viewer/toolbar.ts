@@ -67,7 +67,7 @@ export class Toolbar {
       toolButton(
         format.toUpperCase(),
         `Save the view as a ${format.toUpperCase()} figure, with scale bar and legend`,
-        () => view.notices.attempt(() => stage.saveFigure(format)),
+        () => void view.notices.attempt(() => stage.saveFigure(format)),
       ),
     );
     this.node = element(

@@ -99,7 +99,10 @@ export async function checkJob(job: AnalysisJob): Promise<CheckedJob> {
   if (given.selection === undefined) await checkFit(analysis, dataset, given);
 
   if (analysis.needsRuntime) requireRuntime();
-  const chosen = analysis.trains || device === "gpu" ? await chooseDevice(device) : undefined;
+  const chosen =
+    analysis.trains || device === "gpu"
+      ? await chooseDevice(device, analysis.trains ? "Training" : "Computing")
+      : undefined;
   const situation = { dataset, seed, threads, provider: chosen?.provider ?? "cpu", out };
   const settled = await analysis.settle?.(given, situation);
   const parameters = (settled?.parameters ?? given) as ResultRecord["parameters"];

@@ -19,7 +19,7 @@ const RAMPS = ["Viridis", "Cividis", "Magma"].map((title) => ({
 
 export function displaySection(view: Controller): Child[] {
   const { state } = view;
-  const choose = (key: "palette" | "ramp") => (id: string) => view.change({ [key]: id } as Partial<ViewState>);
+  const choose = (key: "palette" | "ramp") => (id: string) => view.change({ [key]: id });
   return [
     field("Palette", select("Palette", PALETTES, state.palette, choose("palette"))),
     field("Scale", select("Colour scale", RAMPS, state.ramp, choose("ramp"))),

@@ -8,7 +8,7 @@ import type { Controller } from "../controller";
 import { ICONS, iconOf } from "../icons";
 import { colorField, entryField, field, links, slider } from "../inputs";
 import { geneColor } from "../palettes";
-import { withGenes, type ShownGene, type ViewState } from "../state";
+import { withGenes, type ShownGene } from "../state";
 import { swatch, toggleRow } from "./legend";
 
 /** A larger group is folded up at first. */
@@ -69,8 +69,7 @@ export class TranscriptsSection {
       { id: "genes", title: "The genes' own" },
       { id: "ramp", title: "Colour scale" },
     ];
-    const choose = (key: "transcriptStyle" | "densityColors") => (id: string) =>
-      view.change({ [key]: id } as Partial<ViewState>);
+    const choose = (key: "transcriptStyle" | "densityColors") => (id: string) => view.change({ [key]: id });
     const size = { min: 0.5, max: 4, step: 0.25, text: (value: number) => `×${value}` };
     const quality = { min: 0, max: 40, step: 1, text: (value: number) => `≥ ${value}` };
     return [

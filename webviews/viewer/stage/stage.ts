@@ -38,7 +38,7 @@ export class Stage {
   private readonly scales = new Scales(this.tissue);
   private readonly minimap = new Minimap(this.tissue);
   private readonly paintMinimap = memo((cells: Points, colors: Uint8Array) => this.minimap.paint(cells, colors));
-  private readonly drawUmap = memo((isDark: boolean, _points: Points, _colors: Uint8Array) =>
+  private readonly drawUmap = memo((...[isDark]: [isDark: boolean, points: Points, colors: Uint8Array]) =>
     this.umap.setLayers(this.scene.embeddingLayers(isDark)),
   );
   private readonly status = element("div", { class: "status", role: "status" });

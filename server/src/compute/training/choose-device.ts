@@ -51,13 +51,14 @@ const findGpu = lazy(async (): Promise<{ provider?: Provider; faults: string }> 
   return { faults: faults.join("; ") };
 });
 
-export async function chooseDevice(wanted: RunSettings["device"]): Promise<ChosenDevice> {
+/** `doing` starts the reason. */
+export async function chooseDevice(wanted: RunSettings["device"], doing = "Training"): Promise<ChosenDevice> {
   requireRuntime();
-  if (wanted === "cpu") return { provider: "cpu", reason: "Training on the CPU, as asked." };
+  if (wanted === "cpu") return { provider: "cpu", reason: `${doing} on the CPU, as asked.` };
   const { provider, faults } = await findGpu();
   if (provider)
-    return { provider, reason: `Training on the GPU through ${NAMES[provider]}, whose trial step matched the CPU's.` };
+    return { provider, reason: `${doing} on the GPU through ${NAMES[provider]}, whose trial step matched the CPU's.` };
   if (wanted === "auto")
-    return { provider: "cpu", reason: `Training on the CPU, since no GPU works here (${faults}).` };
+    return { provider: "cpu", reason: `${doing} on the CPU, since no GPU works here (${faults}).` };
   throw new UserError(`No GPU works here (${faults}). Install the GPU's driver, or use --device cpu.`);
 }

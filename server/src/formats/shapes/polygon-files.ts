@@ -64,11 +64,9 @@ export function polygonsInJson(path: string, json: Record<string, unknown>): Nam
         "Export it again as GeoJSON.",
       );
     builder.add(parts as number[][][][]);
-    const name = [
-      ...NAME_KEYS.map((keys) => dig(item, "properties", ...keys)),
-      dig(item, "cell"),
-      dig(item, "id"),
-    ].find((value) => (typeof value === "string" && value !== "") || typeof value === "number");
+    const name = [...NAME_KEYS.map((keys) => dig(item, "properties", ...keys)), dig(item, "cell"), dig(item, "id")]
+      .filter((value) => typeof value === "string" || typeof value === "number")
+      .find((value) => value !== "");
     names.push(String(name ?? `region_${names.length + 1}`));
   }
   const [polygons, umPerUnit] = [finished(path, builder, names), Number(dig(json, UNIT_MEMBER, "umPerUnit"))];

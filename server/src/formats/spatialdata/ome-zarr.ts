@@ -2,6 +2,7 @@
 import { chain, scaling } from "../../model/affine";
 import { GLOBAL, type Raster } from "../../model/elements";
 import { FileError, reading } from "../../support/errors";
+import { statIfPresent } from "../../support/files";
 import { imageName, isMaskName } from "../images/image-files";
 import { dig } from "../text/json";
 import { ZarrStore } from "../zarr/store";
@@ -15,6 +16,7 @@ export function openOmeZarr(path: string, pixelUm: number): Promise<Raster> {
   return reading(path, "an OME-Zarr image", async () => {
     // bioformats2raw puts the first image into the group "0".
     for (const folder of [path, `${path}/0`]) {
+      if (folder !== path && !(await statIfPresent(folder))) break;
       const store = await ZarrStore.open(folder);
       const attributes = await store.attributes("");
       const ome = dig(attributes, "ome") ?? attributes;
