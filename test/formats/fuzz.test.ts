@@ -1,4 +1,5 @@
 /** The parsers that are Stroma's own either read a garbled file or name it. None hangs, crashes or takes all the memory. */
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
@@ -11,6 +12,7 @@ import { readAnnotation } from "../../server/src/formats/sequences/annotation";
 import { fastaBlocks } from "../../server/src/formats/sequences/fasta";
 import { readProbes } from "../../server/src/formats/sequences/probes";
 import { detectSchema } from "../../server/src/formats/sequences/schema";
+import { readRois } from "../../server/src/formats/shapes/imagej-rois";
 import { readSelectionFile } from "../../server/src/formats/shapes/selection-file";
 import { readWkb, wkbWriter } from "../../server/src/formats/shapes/wkb";
 import { readCodebook } from "../../server/src/formats/stacks/codebook";
@@ -45,6 +47,8 @@ triangle.add([
 
 const SAMPLES = {
   ...TEXT_SAMPLES,
+  "cell.roi": readFileSync("test/reference/cell.roi"),
+  "rois.zip": readFileSync("test/reference/rois.zip"),
   "mask.npy": npy("2, 2"),
   "stain.tif": tiffOf([{ side: 2, value: 1 }]),
   "shape.wkb": wkbWriter(triangle.finish())(0),
@@ -65,6 +69,8 @@ const PARSERS = {
   "selection.geojson": (path) => readSelectionFile(path, 1),
   "table.csv": (path) => infoOf(path),
   "bins.gem": (path) => infoOf(path),
+  "cell.roi": readRois,
+  "rois.zip": readRois,
   "mask.npy": readCorner,
   "stain.tif": readCorner,
   "shape.wkb": (path, bytes) => reading(path, "WKB", () => readWkb(bytes, new GeometryBuilder())),

@@ -1,4 +1,4 @@
-/** Polygons that users draw: GeoJSON, GeoParquet, or the CSV of Xenium Explorer's selections. */
+/** Polygons that users draw: GeoJSON, GeoParquet, ImageJ's regions, or the CSV of Xenium Explorer's selections. */
 import { scaling } from "../../model/affine";
 import { madeUnique, seriesTexts, textsOf, type Frame } from "../../model/frame";
 import { GeometryBuilder, mapGeometry, nestedOf, type Geometry } from "../../model/geometry";
@@ -7,6 +7,7 @@ import { FileError } from "../../support/errors";
 import { Table } from "../tables/table";
 import { dig, readJsonObject } from "../text/json";
 import { readGeoParquet } from "./geoparquet";
+import { isRoiName, readRois } from "./imagej-rois";
 
 export interface NamedPolygons {
   geometry: Geometry;
@@ -88,6 +89,15 @@ async function readVertexTable(path: string): Promise<NamedPolygons> {
 
 export async function readPolygonFile(path: string): Promise<NamedPolygons> {
   if (isGeoJsonName(path)) return polygonsInJson(path, await readJsonObject(path, true));
+  if (isRoiName(path)) {
+    const [areas, builder] = [await readRois(path), new GeometryBuilder()];
+    for (const { ring } of areas) builder.add([[ring]]);
+    return finished(
+      path,
+      builder,
+      areas.map(({ name }) => name),
+    );
+  }
   if (!/\.parquet$/i.test(path)) return readVertexTable(path);
   const { geometry, frame } = await readGeoParquet(path);
   const named = NAME_KEYS.map(([key]) => frame.columns.get(key)).find(Boolean);

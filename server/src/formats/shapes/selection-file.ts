@@ -6,6 +6,7 @@ import type { Outline } from "../../protocol/selections";
 import { groupBy } from "../../support/collections";
 import { FileError } from "../../support/errors";
 import { dig, readJsonObject } from "../text/json";
+import { isRoiName } from "./imagej-rois";
 import { featuresIn, isGeoJsonName, polygonsInJson, readPolygonFile, UNIT_MEMBER } from "./polygon-files";
 
 /** An area in µm, or a list of cells. */
@@ -62,7 +63,7 @@ export async function readSelectionFile(path: string, pixelUm: number, unit?: Un
     color: colors.get(name),
     outline: shapes.flatMap((shape) => nestedOf(inUm, shape)),
   }));
-  const isAssumed = json !== undefined && !own && !isQuPaths && !unit;
+  const isAssumed = (json !== undefined || isRoiName(path)) && !own && !isQuPaths && !unit;
   return { selections: [...drawn, ...listed], unit: used, isAssumed, ...origin };
 }
 
