@@ -16,7 +16,7 @@ import {
 import { Random } from "../../server/src/compute/random";
 import { sequence } from "../../server/src/compute/shared";
 import { runtime } from "../../server/src/compute/tensor/runtime";
-import { folderWith, publicData, scratch, stroma } from "../support/fixtures";
+import { folderWith, publicData, scratch, stroma, THOROUGH } from "../support/fixtures";
 import { largestGap } from "../support/numerics";
 import { plantedCells, runOf, trainOn } from "../support/planted";
 
@@ -91,7 +91,7 @@ describe("planted truth", () => {
     expect(summary.r2Mean).toBeGreaterThan(0.75);
   });
 
-  test("the mouse brain is placed far better than by its centre", (context) => {
+  test.runIf(THOROUGH)("the mouse brain is placed far better than by its centre", (context) => {
     const { summary, table } = trainOn(
       publicData("xenium-brain-subset-v1", context),
       "--epochs 3 --baselines knn,ridge",

@@ -14,7 +14,7 @@ import { fastaBlocks } from "../../server/src/formats/sequences/fasta";
 import { parseProbes, probesAsFasta, readProbes } from "../../server/src/formats/sequences/probes";
 import { PRESETS } from "../../server/src/formats/sequences/schema";
 import { FileError } from "../../server/src/support/errors";
-import { folderWith, publicData, publicDataIfPresent, scratch, stroma } from "../support/fixtures";
+import { folderWith, publicData, publicDataIfPresent, scratch, stroma, THOROUGH } from "../support/fixtures";
 import { bases, opt, outputOf, probeFasta, referenceFiles } from "../support/references";
 
 const panelsIn = (folder) =>
@@ -42,23 +42,26 @@ function search(query, { target, annotation }, flags) {
   return { ...outputOf(out), stderr };
 }
 
-test("all eleven vendor panels load as they are, and every probe finds its planted site", async (context) => {
-  const counts = [];
-  for (const path of panelsIn(publicData("probes-panels", context))) {
-    const probes = await readProbes(path);
-    const usual = probes.filter(({ sequence }) => sequence.length <= 40);
-    const { table, stderr } = search(path, writeTranscriptome(scratch(), usual, 0), "-p 2");
-    const bound = new Set(
-      table("probe_status.tsv")
-        .filter(({ status }) => /^(specific|off_target)$/.test(status))
-        .map(({ probe_id }) => probe_id),
-    );
-    expect(usual.filter(({ id }) => !bound.has(id))).toEqual([]);
-    expect(stderr.includes("probably include an intron")).toBe(/colon|skin/.test(path));
-    counts.push(new Set(probes.map(({ id }) => id)).size);
-  }
-  expect(counts).toEqual([14_955, 10_590, 2167, 4809, 2410, 2597, 2166, 2714, 1901, 4690, 2900]);
-});
+test.runIf(THOROUGH)(
+  "all eleven vendor panels load as they are, and every probe finds its planted site",
+  async (context) => {
+    const counts = [];
+    for (const path of panelsIn(publicData("probes-panels", context))) {
+      const probes = await readProbes(path);
+      const usual = probes.filter(({ sequence }) => sequence.length <= 40);
+      const { table, stderr } = search(path, writeTranscriptome(scratch(), usual, 0), "-p 2");
+      const bound = new Set(
+        table("probe_status.tsv")
+          .filter(({ status }) => /^(specific|off_target)$/.test(status))
+          .map(({ probe_id }) => probe_id),
+      );
+      expect(usual.filter(({ id }) => !bound.has(id))).toEqual([]);
+      expect(stderr.includes("probably include an intron")).toBe(/colon|skin/.test(path));
+      counts.push(new Set(probes.map(({ id }) => id)).size);
+    }
+    expect(counts).toEqual([14_955, 10_590, 2167, 4809, 2410, 2597, 2166, 2714, 1901, 4690, 2900]);
+  },
+);
 
 test("on a reference made to hold the hits of OPT's own test, the oriented probes and the table are OPT's", async (context) => {
   const folder = publicData("probes-opt-expected", context);

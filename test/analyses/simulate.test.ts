@@ -5,7 +5,7 @@ import { openDataset } from "../../server/src/formats/open-dataset";
 import { queryRows } from "../../server/src/formats/tables/duckdb";
 import { inspectDataset } from "../../server/src/ops/inspect";
 import { filesBelow } from "../../server/src/support/files";
-import { Rings } from "../../webviews/viewer/rings";
+import { Rings } from "../../webviews/viewer/stage/rings";
 import { scratch, SIMULATED, stroma } from "../support/fixtures";
 
 const transcripts = join(SIMULATED, "transcripts.parquet");

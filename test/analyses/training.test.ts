@@ -7,7 +7,7 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { decodeSafetensors, encodeSafetensors } from "../../server/src/formats/safetensors/safetensors";
 import { FileError } from "../../server/src/support/errors";
-import { CLI, cutShort, scratch, stroma } from "../support/fixtures";
+import { CLI, cutShort, scratch, stroma, THOROUGH } from "../support/fixtures";
 import { largestGap } from "../support/numerics";
 import { plantedCells, runOf, SOFTWARE_GPU, trainOn, vectorIn } from "../support/planted";
 
@@ -60,8 +60,7 @@ if (!SOFTWARE_GPU) console.warn("Skipping the WebGPU tests: they need the SwiftS
 describe.skipIf(!SOFTWARE_GPU)("on WebGPU, with no fallback to the CPU", () => {
   test.each([
     "--device auto --cross-attention --graph-blocks 16x2,8x1",
-    "--device gpu --workers 2 --pooling --loss mae",
-    "--device gpu --graph global",
+    ...(THOROUGH ? ["--device gpu --workers 2 --pooling --loss mae", "--device gpu --graph global"] : []),
   ])("%s trains as the CPU does", (flags) => {
     const shared = `${FLAGS} --model joint-small --max-cells 180 --epochs 2 ${flags}`;
     const [gpu, cpu] = [trainOn(run, shared, SOFTWARE_GPU), trainOn(run, `${shared} --device cpu --workers 1`)];

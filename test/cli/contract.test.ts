@@ -69,7 +69,7 @@ test.for([
   [["info", scratch()], /holds no Xenium run/],
   [["info", folderWith({ "cell_feature_matrix.h5": "text" })], /cell_feature_matrix.h5: it is incomplete or is not/],
   [["frobnicate"], /unknown command/],
-  [["run", "clustre", SIMULATED, "--out", out], /no analysis "clustre". Choose one of: qc, cluster/],
+  [["run", "clustre", SIMULATED, "--out", out], /no analysis "clustre". Choose one of: .*qc, cluster/],
   [["run", "cluster", SIMULATED], /--out/],
   [run("--resolutoin", "1"), /unknown option/],
   [run("--resolution", "0,5"), /--resolution\) must be a number above 0 up to 100, not "0,5"/],

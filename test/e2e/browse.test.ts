@@ -144,7 +144,6 @@ describe.skipIf(!hasBrowser)("browsing the demo", () => {
       return editor.panel("report");
     };
     const clusters = await finished(await editor.panel("form"), "Run");
-    await page.getByRole("heading", { name: "Name the groups" }).click();
     await editor.screenshot("walkthrough-clusters");
     await clusters.getByRole("button", { name: "Rename, merge or compare groups" }).click();
     await clusters.getByLabel("Name of 0", { exact: true }).fill("Largest type");

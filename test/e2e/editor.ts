@@ -143,6 +143,8 @@ export class Editor {
     const isAccepted = async () => {
       await input.fill(path, { timeout: 2000 });
       await this.page.waitForTimeout(500);
+      // A dialog that was still opening has put its own suggestion back.
+      if (!(await input.inputValue({ timeout: 2000 })).startsWith(path)) return false;
       await input.press("Enter", { timeout: 2000 });
       await input.waitFor({ state: "hidden", timeout: 3000 });
       return true;
@@ -152,6 +154,8 @@ export class Editor {
 
   async saveAs(path) {
     const input = this.page.locator(".quick-input-box input");
+    // A closed dialog keeps its last text.
+    await input.waitFor();
     await expect.poll(async () => (await input.inputValue()).slice(-4)).toBe(path.slice(-4));
     await this.choosePath(path);
     await expect.poll(() => existsSync(path)).toBe(true);

@@ -4,7 +4,7 @@ import { cpSync, existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { describe, expect, test } from "vitest";
-import { scratch, SIMULATED } from "../support/fixtures";
+import { scratch, SIMULATED, THOROUGH } from "../support/fixtures";
 
 // The npm that runs the tests hands down this checkout as its target.
 const env = Object.fromEntries(
@@ -40,5 +40,5 @@ describe.skipIf(process.platform === "win32")("installed with npm install -g", {
     await expectWorkingInstall(join(packed, readdirSync(packed)[0]));
   });
 
-  test("from a git URL", async () => expectWorkingInstall(`git+file://${await freshRepository()}`));
+  test.runIf(THOROUGH)("from a git URL", async () => expectWorkingInstall(`git+file://${await freshRepository()}`));
 });

@@ -20,6 +20,9 @@ export const SIMULATED = join(process.env.STROMA_TEST_ROOT, "simulated");
 export const IMMUNE = join(process.env.STROMA_TEST_ROOT, "immune");
 const PUBLIC_DATA = resolve(process.env.STROMA_TEST_DATA ?? "../shared/data");
 
+/** Slow tests of ground that quicker ones also cover run only when this is set. */
+export const THOROUGH = Boolean(process.env.STROMA_THOROUGH);
+
 export function scratch() {
   return mkdtempSync(join(process.env.STROMA_TEST_ROOT, "t-"));
 }
