@@ -13,8 +13,7 @@ if (PYTHONS.length === 0)
   console.warn("Skipping the checks against anndata and spatialdata: STROMA_PYTHONS is not set.");
 
 async function python(program, script, ...args) {
-  // On arrays this small, compiling takes longer than it saves.
-  const env = { ...process.env, PYTHONWARNINGS: "ignore", PYTHONDONTWRITEBYTECODE: "", NUMBA_DISABLE_JIT: "1" };
+  const env = { ...process.env, PYTHONWARNINGS: "ignore", PYTHONDONTWRITEBYTECODE: "" };
   env.PYTHONPYCACHEPREFIX = join(process.env.STROMA_TEST_ROOT, "pycache");
   return (await promisify(execFile)(program, [join("test/python", script), ...args], { env, maxBuffer: 1e8 })).stdout;
 }

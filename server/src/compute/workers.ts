@@ -26,7 +26,7 @@ export class Workers {
   private readonly pool: Piscina;
 
   constructor(readonly count: number) {
-    this.pool = new Piscina({ filename: distFile("worker.mjs"), minThreads: count, maxThreads: count, execArgv: [] });
+    this.pool = new Piscina({ filename: distFile("worker.cjs"), minThreads: count, maxThreads: count, execArgv: [] });
   }
 
   /** A thread keeps alive all the shared memory it has seen, so a pool lasts for one stage of an analysis. */
