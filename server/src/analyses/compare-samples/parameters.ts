@@ -1,27 +1,22 @@
 import * as z from "zod";
-import { about, real, whole } from "../parameters";
+import { real, whole } from "../parameters";
+import { optionalText } from "../spatial/input";
 
-const text = (group: string | undefined, title: string, description: string): z.ZodOptional<z.ZodString> =>
-  z
-    .string()
-    .min(1)
-    .optional()
-    .meta(about(group, title, description));
 const [DESIGN, LIMITS] = ["Design", "Limits"];
 
 export const comparisonParameters = z.strictObject({
-  reference: text(
+  reference: optionalText(
     undefined,
     "Reference condition",
     "The others are compared with it. By default, one with a name such as control, or else the first.",
   ),
-  condition: text(DESIGN, "Column of conditions", "By default, condition."),
-  donor: text(
+  condition: optionalText(DESIGN, "Column of conditions", "By default, condition."),
+  donor: optionalText(
     DESIGN,
     "Column of donors",
     "A donor's sections of one condition count as one replicate. By default, donor, patient, subject, animal or mouse; or none.",
   ),
-  covariates: text(
+  covariates: optionalText(
     DESIGN,
     "Adjust for",
     "Columns such as slide or sex, with semicolons between. Their values are categories.",

@@ -1,30 +1,25 @@
 import * as z from "zod";
 import { groupsParameter } from "../groups";
 import { about, flag, real, whole } from "../parameters";
+import { optionalText } from "../spatial/input";
 
 const [GRAPH, DISTANCES, GENES, NICHES] = ["Neighbours", "Distances", "Spatial genes", "Niches"];
 const MOST_STEPS = 50;
 
-const text = (meta: z.GlobalMeta): z.ZodOptional<z.ZodString> => z.string().min(1).optional().meta(meta);
-
 export const spatialParameters = z
   .strictObject({
     cellGroups: groupsParameter,
-    regionGroup: text(
-      about(
-        undefined,
-        "Distance to the group",
-        "Its name; or several, with semicolons between. By default, the group that keeps together most.",
-      ),
+    regionGroup: optionalText(
+      undefined,
+      "Distance to the group",
+      "Its name; or several, with semicolons between. By default, the group that keeps together most.",
     ),
-    region: text({
-      ...about(
-        undefined,
-        "Or distance to a selection",
-        "A selection of the spatial view, or a GeoJSON or CSV of QuPath or Xenium Explorer. Distances inside it are negative.",
-      ),
-      path: "file",
-    }),
+    region: optionalText(
+      undefined,
+      "Or distance to a selection",
+      "A selection of the spatial view, or a GeoJSON or CSV of QuPath or Xenium Explorer. Distances inside it are negative.",
+      { path: "file" },
+    ),
     nNeighbors: whole(6, 1, 30, GRAPH, "Neighbours", "Of each cell, for the enrichment and Moran's I."),
     maxEdge: z
       .number()
@@ -40,12 +35,10 @@ export const spatialParameters = z
       "For co-occurrence, and bands around the region.",
     ),
     distanceStep: real(20, 0.1, 10_000, DISTANCES, "Step (µm)", "Between two radii, and the width of a band."),
-    pair: text(
-      about(
-        DISTANCES,
-        "Pair to map",
-        "Two groups with a semicolon between. By default, those that co-occur most within one step.",
-      ),
+    pair: optionalText(
+      DISTANCES,
+      "Pair to map",
+      "Two groups with a semicolon between. By default, those that co-occur most within one step.",
     ),
     regionPurity: z
       .number()
