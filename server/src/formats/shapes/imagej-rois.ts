@@ -1,10 +1,10 @@
 /** ImageJ's regions of interest, alone or zipped, as Fiji, Cellpose and merfish3d-analysis write them. */
 import { basename } from "node:path";
-import { unzipRaw } from "unzipit";
 import type { Nested } from "../../model/geometry";
 import { FileError, reading } from "../../support/errors";
 import { rangeReader } from "../../support/locations";
 import { unpackingGuard } from "../archive/limits";
+import { zipEntries } from "../archive/zip";
 
 const MAX_ROI_BYTES = 16e6;
 const [MAGIC, HEADER_BYTES, HAS_FRACTIONS] = [0x496f7574, 64, 128];
@@ -48,8 +48,7 @@ export function readRois(path: string): Promise<{ name: string; ring: Ring }[]> 
   return reading(path, "ImageJ regions", async () => {
     const [file, unpack] = [await rangeReader(path), await unpackingGuard(path)];
     const members = /\.zip$/i.test(path)
-      ? (await unzipRaw({ getLength: () => Promise.resolve(file.size), read: (at, length) => file.read(at, length) }))
-          .entries
+      ? await zipEntries(file)
       : [{ name: basename(path), size: file.size, arrayBuffer: () => file.read(0, file.size) }];
     const areas = [];
     for (const member of members.filter(({ name }) => /\.roi$/i.test(name) && !name.startsWith("__MACOSX"))) {

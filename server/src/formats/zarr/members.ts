@@ -2,13 +2,13 @@
 import { readdirSync, statSync } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
-import { unzipRaw } from "unzipit";
 import type { RangeQuery } from "zarrita";
 import { errorCode, FileError, reading } from "../../support/errors";
 import { isInside } from "../../support/files";
 import { Recent } from "../../support/lazy";
 import { rangeReader } from "../../support/locations";
 import { unzippedCopy } from "../archive/gzip";
+import { zipEntries } from "../archive/zip";
 
 const MAX_MEMBER_BYTES = 2 ** 31 - 1;
 
@@ -30,10 +30,7 @@ export function zipMembers(path: string): Promise<Members> {
   return reading(path, "a zip file", async () => {
     let file = await rangeReader(path);
     if (file.size > 0 && (await file.read(0, 1))[0] === 0x1f) file = await rangeReader(await unzippedCopy(path));
-    const { entries } = await unzipRaw({
-      getLength: () => Promise.resolve(file.size),
-      read: (offset, length) => file.read(offset, length),
-    });
+    const entries = await zipEntries(file);
     const named = entries.map((entry) => [`/${entry.name.replaceAll("\\", "/")}`, entry] as const);
     const [root] = named
       .flatMap(([name]) => /^(.*\/)(\.zgroup|\.zattrs|\.zarray|\.zmetadata|zarr\.json)$/.exec(name)?.[1] ?? [])
