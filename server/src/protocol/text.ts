@@ -10,6 +10,12 @@ export function counted(count: number, noun: string, plural = `${noun}s`): strin
   return `${formatNumber(count)} ${count === 1 ? noun : plural}`;
 }
 
+/** "a, b and 3 more". */
+export function listSome(items: readonly (string | number)[], most: number): string {
+  const rest = items.length - most;
+  return `${items.slice(0, most).join(", ")}${rest > 0 ? ` and ${formatNumber(rest)} more` : ""}`;
+}
+
 export function formatPercent(fraction: number): string {
   return Number.isFinite(fraction) ? `${Number((100 * fraction).toPrecision(3))}%` : "–";
 }

@@ -1,15 +1,14 @@
 /** What keeps an experiment from being decoded, as far as its tables and file names show. */
 import { positions } from "../../compute/images/volume";
 import type { Codebook, Experiment, Readout } from "../../model/stacks";
-import { counted } from "../../protocol/text";
+import { counted, listSome } from "../../protocol/text";
 import { groupBy } from "../../support/collections";
 import { FileError } from "../../support/errors";
 
 const SHOWN = 6;
 
 function listed(noun: string, numbers: number[]): string {
-  const more = numbers.length > SHOWN ? ` and ${numbers.length - SHOWN} more` : "";
-  return `${noun}${numbers.length > 1 ? "s" : ""} ${numbers.slice(0, SHOWN).join(", ")}${more}`;
+  return `${noun}${numbers.length > 1 ? "s" : ""} ${listSome(numbers, SHOWN)}`;
 }
 
 /** `bits` takes only the first so many. */
