@@ -8,14 +8,14 @@ const flagsOf = (values) => Object.entries(values).flatMap(([name, value]) => [`
 const percent = (share) => `${(100 * (share || 0)).toFixed(1)}%`;
 const STILL = { tiles: 1, drift: 0, warp: 0 };
 
-async function simulated(options) {
+export async function simulatedStacks(options) {
   const folder = join(HOME, `merfish-${Object.entries(options).flat().join("-")}`);
   if (!existsSync(folder)) await measure(["simulate", folder, "--kind", "merfish", ...flagsOf(options)]);
   return folder;
 }
 
 async function decoded(options, flags = {}) {
-  const folder = await simulated(options);
+  const folder = await simulatedStacks(options);
   const result = await analyse("decode-merfish", folder, flagsOf(flags));
   return { ...result, ...scoreCalls(folder, callsIn(result.out)), folder };
 }

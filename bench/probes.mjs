@@ -19,10 +19,15 @@ function partsOf(path, count) {
   });
 }
 
-export async function benchProbes() {
-  const [probes, threads, folder] = [randomProbes(50_000), availableParallelism(), join(HOME, "transcriptome")];
+export function probesAndTranscriptome() {
+  const [probes, folder] = [randomProbes(50_000), join(HOME, "transcriptome")];
   const [target, annotation, done] = ["transcripts.fa", "annotation.gff3", "done"].map((name) => join(folder, name));
   if (!existsSync(done)) writeFileSync(done, JSON.stringify(writeTranscriptome(folder, probes, BASES)));
+  return { probes, target, annotation };
+}
+
+export async function benchProbes() {
+  const [{ probes, target, annotation }, threads] = [probesAndTranscriptome(), availableParallelism()];
   const parts = partsOf(target, threads);
   const rows = [];
   for (const [count, modes] of [

@@ -1,4 +1,4 @@
-// Usage: npm run bench -- [PART…] [--cells N] [--real RUN]
+// Usage: npm run bench -- [PART…] [--cells N] [--real RUN] [--only ANALYSIS,…] [--sizes 1,10]
 import { rmSync } from "node:fs";
 import { availableParallelism, cpus, totalmem } from "node:os";
 import { resolve } from "node:path";
@@ -14,6 +14,7 @@ import { benchProbes } from "./probes.mjs";
 import { benchClassifier, benchCorrelation, benchResistance } from "./protein.mjs";
 import { benchCorrection, benchResegment, benchSegmentationScale } from "./segmentation.mjs";
 import { gigabytes } from "./report.mjs";
+import { benchScale } from "./scale.mjs";
 import { SCRATCH, simulatedRun } from "./setup.mjs";
 import { benchNiches, benchSpatial, benchSpatialSlide } from "./spatial.mjs";
 import { benchStores } from "./stores.mjs";
@@ -44,8 +45,10 @@ const BENCHES = {
   "merfish-tiles": benchMerfishTiles,
   "merfish-accuracy": benchMerfishAccuracy,
   "merfish-blanks": benchMerfishBlanks,
+  scale: () => benchScale(values),
 };
-const options = { cells: { type: "string", default: "500000" }, real: { type: "string" } };
+const TEXT = { type: "string" };
+const options = { cells: { ...TEXT, default: "500000" }, real: TEXT, only: TEXT, sizes: TEXT };
 const { values, positionals } = parseArgs({ options, allowPositionals: true });
 const chosen = positionals.length > 0 || values.real ? positionals : Object.keys(BENCHES);
 if (!chosen.every((name) => name in BENCHES)) throw new Error(`Choose from ${Object.keys(BENCHES).join(", ")}.`);

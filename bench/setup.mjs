@@ -1,7 +1,7 @@
 // The benchmark's data and peers, which are made once and kept in the user's cache folder.
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import { existsSync, mkdirSync, mkdtempSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, mkdtempSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { join } from "node:path";
 import { ROOT, run } from "../scripts/shell.mjs";
@@ -9,47 +9,54 @@ import { ROOT, run } from "../scripts/shell.mjs";
 export const HOME = join(process.env.XDG_CACHE_HOME || join(homedir(), ".cache"), "stroma-bench");
 export const SCRATCH = join(HOME, "scratch");
 export const CLI = join(ROOT, "dist/cli.mjs");
+const STAIN_PIXELS = [78410, 58056];
 
 export function emptyFolder() {
   mkdirSync(SCRATCH, { recursive: true });
   return mkdtempSync(join(SCRATCH, "x-"));
 }
 
-export function simulatedRun(cells, genes) {
-  const folder = join(HOME, `workspace-${cells}`, "run");
-  const size = ["--cells", cells, ...(genes ? ["--genes", genes] : [])].map(String);
-  if (!existsSync(folder)) run(process.execPath, [CLI, "simulate", folder, ...size]);
+/** A run that is simulated once, alone in its workspace. */
+export function simulatedIn(workspace, ...flags) {
+  const folder = join(HOME, `workspace-${workspace}`, "run");
+  if (!existsSync(folder)) run(process.execPath, [CLI, "simulate", folder, ...flags.map(String)]);
   return folder;
 }
+
+export const simulatedRun = (cells, genes) =>
+  simulatedIn(cells, "--cells", cells, ...(genes ? ["--genes", genes] : []));
 
 /** A million cells, with 100 million transcripts. */
-export function simulatedSlide() {
-  const folder = join(HOME, "workspace-slide", "run");
-  if (!existsSync(folder))
-    run(process.execPath, [CLI, "simulate", folder, "--cells", "1000000", "--transcripts-per-cell", "100"]);
-  return folder;
-}
+export const simulatedSlide = () => simulatedIn("slide", "--cells", 1_000_000, "--transcripts-per-cell", 100);
 
 /** With every format, since pyXenium reads the CSV and Zarr twins. */
-export function proteinRun() {
-  const folder = join(HOME, "workspace-465000-immune", "run");
-  const options = ["--cells", "465000", "--genes", "405", "--tissue", "immune", "--all-formats"];
-  if (!existsSync(folder)) run(process.execPath, [CLI, "simulate", folder, ...options]);
-  return folder;
+export const proteinRun = () =>
+  simulatedIn("465000-immune", "--cells", 465_000, "--genes", 405, "--tissue", "immune", "--all-formats");
+
+/** A JPEG 2000 pyramid that covers a million simulated cells. */
+export function slideStain() {
+  const path = join(HOME, "slide-stain.ome.tif");
+  if (!existsSync(path)) {
+    runPeer("make_stain.py", `${path}.part.ome.tif`, ...STAIN_PIXELS);
+    renameSync(`${path}.part.ome.tif`, path);
+  }
+  return path;
 }
 
 /** Runs Stroma with an empty cache, and measures it from start to exit. `watch` sees what it has printed so far. */
 export async function measure(args, watch = () => undefined) {
-  const printPeak = 'data:text/javascript,process.on("exit",()=>console.error("peak",process.resourceUsage().maxRSS))';
+  const printUsage =
+    'data:text/javascript,process.on("exit",()=>console.error(JSON.stringify(process.resourceUsage())))';
   const env = { ...process.env, STROMA_CACHE_DIR: emptyFolder() };
   const startedAt = performance.now();
-  const child = spawn(process.execPath, ["--import", printPeak, CLI, ...args.map(String)], { env });
+  const child = spawn(process.execPath, ["--import", printUsage, CLI, ...args.map(String)], { env });
   let [stdout, stderr] = ["", ""];
   child.stdout.setEncoding("utf8").on("data", (text) => (stdout += text));
   child.stderr.setEncoding("utf8").on("data", (text) => watch((stderr += text), child));
   if ((await once(child, "close"))[0] !== 0) throw new Error(stderr);
-  const peakBytes = 1024 * Number(/peak (\d+)\s*$/.exec(stderr)[1]);
-  return { stdout, seconds: (performance.now() - startedAt) / 1000, peakBytes };
+  const { maxRSS, userCPUTime, systemCPUTime } = JSON.parse(stderr.trim().split("\n").at(-1));
+  const cpuSeconds = (userCPUTime + systemCPUTime) / 1e6;
+  return { stdout, seconds: (performance.now() - startedAt) / 1000, cpuSeconds, peakBytes: 1024 * maxRSS };
 }
 
 export async function analyse(id, input, flags, watch) {

@@ -1,24 +1,15 @@
 // What the spatial view asks of the server on a whole slide, up to having the bytes. Linux only, for the peak memory.
-import { existsSync, readFileSync, renameSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { readFile, rm } from "node:fs/promises";
-import { dirname, join } from "node:path";
+import { dirname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { CancellationTokenSource } from "vscode-languageserver-protocol";
 import { connectToServer } from "../scripts/server-client.mjs";
 import { gigabytes, printTable, seconds, timed } from "./report.mjs";
-import { emptyFolder, runPeer, simulatedSlide } from "./setup.mjs";
+import { emptyFolder, simulatedSlide, slideStain } from "./setup.mjs";
 
 const [WIDTH_PX, HEIGHT_PX, PIXEL_UM] = [1200, 800, 0.2125];
 const MARKERS = ["EPCAM", "CD3E", "COL1A1", "CD68", "MS4A1", "PECAM1", "ACTA2", "KRT8", "CD8A"];
-
-function stainOf(run, extent) {
-  const path = join(dirname(run), "..", "slide-stain.ome.tif");
-  if (!existsSync(path)) {
-    runPeer("make_stain.py", `${path}.part.ome.tif`, ...extent.slice(2).map((um) => Math.ceil(um / PIXEL_UM)));
-    renameSync(`${path}.part.ome.tif`, path);
-  }
-  return { path };
-}
 
 /** The view at `scale` pixels per µm, after `step` pans of a third of its width, with a margin as the view adds it. */
 function boxOf(extent, scale, step, margin = 0.15) {
@@ -124,7 +115,7 @@ export async function benchViewer() {
     await ask("selection/genes", { cells });
   });
 
-  const source = stainOf(run, extent);
+  const source = { path: slideStain() };
   const held = new Set();
   let image, channels;
   const showStain = async (scale, step) => {
