@@ -80,13 +80,13 @@ export function installExtension({ vsix, ...options }) {
  * Serves a profile under `profile`, after installing `vsix` if there is one. Port 0 picks a free one. Resolves with the
  * address and a function that stops the server with everything that it started.
  */
-export async function startWorkbench({ port = 0, graceSeconds = 600, ...options }) {
+export async function startWorkbench({ port = 0, graceSeconds = 600, asksForTrust = false, ...options }) {
   if (options.vsix) installExtension(options);
   const { node, common, environment } = launchOf(options);
   const serving = [
     "--bind-addr",
     `127.0.0.1:${port}`,
-    "--disable-workspace-trust",
+    ...(asksForTrust ? [] : ["--disable-workspace-trust"]),
     "--disable-proxy",
     "--ignore-last-opened",
   ];

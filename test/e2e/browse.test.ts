@@ -1,22 +1,21 @@
 import { existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, test } from "vitest";
 import { categoryColor } from "../../server/src/protocol/palette";
 import { cutShort, folderWith, readCsv, scratch, subset } from "../support/fixtures";
-import { Editor, hasBrowser } from "./editor";
+import { hasBrowser, suiteEditor } from "./editor";
 
 const FIRST_TRANSCRIPT_COLOR = "#ff2d95";
 
 describe.skipIf(!hasBrowser)("browsing the demo", () => {
   const workspace = folderWith({}, join(scratch(), "my study [1]"));
   const demo = join(workspace, "simulated-demo");
-  let editor, viewer;
+  const editor = suiteEditor();
+  let viewer;
   const tissue = () => viewer.locator('[data-plot="Tissue"]');
   const search = (text) => viewer.locator('[aria-label="Search genes"] input').fill(text);
 
-  beforeAll(async () => void (editor = await Editor.start(workspace)));
-  afterEach(({ task }) => task.result.state === "fail" && editor.screenshot(`failed ${task.name}`));
-  afterAll(() => editor?.stop());
+  beforeAll(() => editor.start(workspace));
 
   test("an empty workspace offers the demo, which opens labelled as simulated", async () => {
     await editor.showRuns();
@@ -121,7 +120,7 @@ describe.skipIf(!hasBrowser)("browsing the demo", () => {
     await (await editor.panel("viewer")).getByText("ACTA2 (transcripts per cell)").waitFor();
     await editor.setExpanded("Genes", false);
     await editor.rightClick(editor.file("simulated-demo"), "Check Quality");
-    await (await editor.panel("form")).getByRole("button", { name: "Run" }).click();
+    await editor.run(await editor.panel("form"));
     await editor.row(/^qc 20/).waitFor();
     const report = await editor.panel("report");
     await report.getByText("Negative probe rate").waitFor();

@@ -2,16 +2,17 @@ import { cpSync, existsSync, readdirSync, readFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { gunzipSync } from "node:zlib";
 import { decode } from "fast-png";
-import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, test } from "vitest";
 import { categoryColor, toRgb } from "../../server/src/protocol/palette";
 import { publicDataIfPresent, readCsv, scratch, stroma } from "../support/fixtures";
-import { Editor, hasBrowser } from "./editor";
+import { hasBrowser, suiteEditor } from "./editor";
 
 const COLORS = Array.from({ length: 8 }, (_, cluster) => categoryColor(cluster));
 
 describe.skipIf(!hasBrowser)("clustering a run from the editor", () => {
   const workspace = join(scratch(), "study");
-  let editor, run, result, viewer;
+  const editor = suiteEditor();
+  let run, result, viewer;
   const tissue = () => viewer.locator('[data-plot="Tissue"]');
 
   beforeAll(async () => {
@@ -23,10 +24,8 @@ describe.skipIf(!hasBrowser)("clustering a run from the editor", () => {
       console.warn("The mouse brain run is absent, so the simulated demo stands in for it.");
       stroma(["simulate", run, "--all-formats"]);
     }
-    editor = await Editor.start(workspace);
+    await editor.start(workspace);
   });
-  afterEach(({ task }) => task.result.state === "fail" && editor.screenshot(`failed ${task.name}`));
-  afterAll(() => editor?.stop());
 
   test("a right-click opens a form with defaults, which names a bad value", async () => {
     await editor.row(basename(run)).waitFor();
@@ -45,7 +44,7 @@ describe.skipIf(!hasBrowser)("clustering a run from the editor", () => {
 
   test("the job shows progress, and Cancel leaves nothing behind", async () => {
     const form = await editor.panel("form");
-    await form.getByRole("button", { name: "Run" }).click();
+    await editor.run(form);
     await form.locator(".stage", { hasText: /Reading|Filtering|Principal|Finding/ }).waitFor();
     await form.getByRole("button", { name: "Cancel" }).click();
     await form.getByText("Cancelled. Nothing was saved.").waitFor();
@@ -54,7 +53,7 @@ describe.skipIf(!hasBrowser)("clustering a run from the editor", () => {
   });
 
   test("the result opens in a tab and appears in the tree", async () => {
-    await (await editor.panel("form")).getByRole("button", { name: "Run" }).click();
+    await editor.run(await editor.panel("form"));
     await editor.row("cluster first").waitFor({ timeout: 150_000 });
     const report = await editor.panel("report");
     await report.locator("body[data-drawn]").waitFor();
@@ -170,7 +169,7 @@ describe.skipIf(!hasBrowser)("clustering a run from the editor", () => {
     await editor.rightClick(editor.file(basename(run)), "Cluster Cells");
     const form = await editor.panel("form");
     await form.locator('[aria-label="Seed"] input').fill("7");
-    await form.getByRole("button", { name: "Run" }).click();
+    await editor.run(form);
     await form.locator(".stage", { hasText: /Reading|Filtering|Principal|Finding/ }).waitFor();
     await editor.screenshot("form-light");
     const servers = editor.processIds("Server");

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { decode } from "fast-png";
 import { chromium } from "playwright-core";
-import { expect } from "vitest";
+import { afterAll, afterEach, expect } from "vitest";
 import { startWorkbench } from "../../scripts/workbench.mjs";
 import { scratch } from "../support/fixtures";
 
@@ -21,7 +21,19 @@ const SETTINGS = {
   "workbench.colorTheme": process.env.STROMA_THEME ?? "Dark Modern",
   "files.simpleDialog.enable": true,
   "workbench.tips.enabled": false,
+  "security.workspace.trust.startupPrompt": "never",
+  "security.workspace.trust.banner": "never",
+  // Without a GPU, every frame of an animation costs the tests' own cores.
+  "workbench.reduceMotion": "on",
+  "editor.cursorBlinking": "solid",
 };
+const BROWSER_FLAGS = [
+  "--enable-unsafe-swiftshader",
+  "--disable-gpu-compositing",
+  "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+];
+/** A job shares the cores with two other test files. */
+const JOB_MS = 240_000;
 
 /** The first test file to come here packages and installs the extension, and the others wait for its verdict. */
 async function installedExtensions() {
@@ -36,34 +48,56 @@ async function installedExtensions() {
   return join(folder, "extensions");
 }
 
-export class Editor {
-  static async start(folder) {
-    const editor = new Editor();
-    editor.home = scratch();
-    editor.profile = scratch();
-    const options = {
-      profile: editor.profile,
+/** An editor for the tests of one suite, which start it. It explains their failures, and is stopped after them. */
+export function suiteEditor() {
+  const editor = new Editor();
+  afterEach(({ task }) => task.result.state === "fail" && editor.page && editor.explainFailure(task.name));
+  afterAll(() => editor.stop());
+  return editor;
+}
+
+class Editor {
+  async start(folder, { asksForTrust = false } = {}) {
+    [this.home, this.profile] = [scratch(), scratch()];
+    const password = "test-only";
+    this.workbench = await startWorkbench({
+      profile: this.profile,
       extensions: await installedExtensions(),
-      password: "test-only",
+      password,
       settings: SETTINGS,
-    };
-    editor.workbench = await startWorkbench({ ...options, env: { HOME: editor.home }, graceSeconds: 5 });
-    const args = ["--enable-unsafe-swiftshader", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"];
-    editor.browser = await chromium.launch({ executablePath, args });
-    const page = (editor.page = await editor.browser.newPage({ viewport: { width: 1500, height: 900 } }));
+      env: { HOME: this.home },
+      graceSeconds: 5,
+      asksForTrust,
+    });
+    this.browser = await chromium.launch({ executablePath, args: BROWSER_FLAGS });
+    const page = (this.page = await this.browser.newPage({
+      viewport: { width: 1500, height: 900 },
+      extraHTTPHeaders: { "Accept-Encoding": "identity" },
+    }));
     page.setDefaultTimeout(90_000);
-    await page.goto(`${editor.workbench.address}/?folder=${encodeURIComponent(folder)}`);
-    await page.locator("input[type=password]").fill(options.password);
+    await page.goto(`${this.workbench.address}/?folder=${encodeURIComponent(folder)}`);
+    await page.locator("input[type=password]").fill(password);
     await page.keyboard.press("Enter");
     await page.locator(".pane-header", { hasText: "Xenium Runs" }).waitFor();
     // On a busy machine the workbench gives up its search for runs, and leaves the extension asleep.
-    await editor.command("Explorer: Focus on Xenium Runs View");
-    return editor;
+    await this.command("Explorer: Focus on Xenium Runs View");
   }
 
   async stop() {
-    await this.browser.close();
-    this.workbench.stop();
+    await this.browser?.close();
+    this.workbench?.stop();
+  }
+
+  /** Prints what the tabs, the notifications and Stroma's log say. */
+  async explainFailure(name) {
+    const texts = await Promise.all(
+      [
+        this.page.locator(".notifications-toasts"),
+        ...this.page.frames().flatMap((frame) => (frame.name().endsWith("-frame") ? frame.locator("body") : [])),
+      ].map((locator) => locator.innerText({ timeout: 5000 }).catch(() => "")),
+    );
+    console.error([...texts, this.log()].map((text) => text.slice(-1200)).join("\n---\n"));
+    await this.screenshot(`failed ${name}`);
   }
 
   /** Expands the view and drags it taller, since a list draws only the rows that fit. */
@@ -152,6 +186,29 @@ export class Editor {
     await expect.poll(() => isAccepted().catch(() => input.isHidden())).toBe(true);
   }
 
+  /** Sets a form's file by its Browse button, again if a dialog that was still listing took another file. */
+  async browse(form, title, path) {
+    const isChosen = async () => {
+      await form.getByRole("button", { name: `Browse for ${title}` }).click();
+      await this.choosePath(path);
+      const holdsPath = (wanted) => [...document.querySelectorAll(".path > *")].some(({ value }) => value === wanted);
+      return form.waitForFunction(holdsPath, path, { timeout: 20_000 }).then(Boolean, () => false);
+    };
+    await expect.poll(isChosen, { timeout: JOB_MS }).toBe(true);
+  }
+
+  /** Presses a form's Run, again if the page moved from under the click, until the form reacts. */
+  async run(form) {
+    const button = form.getByRole("button", { name: "Run", exact: true });
+    const hasReacted = async () => {
+      if (form.isDetached() || (await button.isHidden())) return true;
+      await button.click({ timeout: 20_000 });
+      await form.locator(".inputs[inert], footer [role=alert]").first().waitFor({ state: "attached", timeout: 20_000 });
+      return true;
+    };
+    await expect.poll(() => hasReacted().catch(() => form.isDetached())).toBe(true);
+  }
+
   async saveAs(path) {
     const input = this.page.locator(".quick-input-box input");
     // A closed dialog keeps its last text.
@@ -174,7 +231,7 @@ export class Editor {
         async () => {
           for (const frame of this.page.frames()) if (await isOnTop(frame).catch(() => false)) return (found = frame);
         },
-        { message: `no ${kind} tab is on top` },
+        { message: `no ${kind} tab is on top`, timeout: JOB_MS },
       )
       .toBeDefined();
     return found;
@@ -192,14 +249,17 @@ export class Editor {
     return counts.map((count) => (count * channels) / data.length);
   }
 
-  /** The ids of the processes that Stroma's own log says it started: "Server" or "Job". */
-  processIds(kind) {
+  log() {
     const logs = join(this.profile, "data", "logs");
     const files = readdirSync(logs, { recursive: true })
       .filter((name) => name.endsWith("Stroma.log"))
       .sort();
-    const text = files.map((name) => readFileSync(join(logs, name), "utf8")).join("");
-    return [...text.matchAll(new RegExp(`${kind} (\\d+) started`, "g"))].map((match) => Number(match[1]));
+    return files.map((name) => readFileSync(join(logs, name), "utf8")).join("");
+  }
+
+  /** The ids of the processes that Stroma's own log says it started: "Server" or "Job". */
+  processIds(kind) {
+    return [...this.log().matchAll(new RegExp(`${kind} (\\d+) started`, "g"))].map((match) => Number(match[1]));
   }
 
   /** Saves a picture if STROMA_SCREENSHOTS names a folder. */

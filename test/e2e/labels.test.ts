@@ -1,13 +1,14 @@
 import { join } from "node:path";
-import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, test } from "vitest";
 import { queryCells, referenceCells, referenceFile, runFile } from "../support/atlas";
 import { readCsv, scratch } from "../support/fixtures";
 import { convert } from "../support/stores";
-import { Editor, hasBrowser } from "./editor";
+import { hasBrowser, suiteEditor } from "./editor";
 
 describe.skipIf(!hasBrowser)("naming cell types from the editor", () => {
   const [workspace, cells] = [join(scratch(), "study"), queryCells(1200)];
-  let editor, report;
+  const editor = suiteEditor();
+  let report;
 
   async function finished(page, start) {
     await page.getByRole("button", { name: start, exact: true }).click();
@@ -22,12 +23,10 @@ describe.skipIf(!hasBrowser)("naming cell types from the editor", () => {
 
   beforeAll(async () => {
     await convert(runFile(cells), join(workspace, "slide.h5ad"));
-    editor = await Editor.start(workspace);
+    await editor.start(workspace);
     await editor.row("slide.h5ad").waitFor();
     await editor.showRuns();
   });
-  afterEach(({ task }) => task.result.state === "fail" && editor.screenshot(`failed ${task.name}`));
-  afterAll(() => editor?.stop());
 
   test("the form lists the reference's columns, and the labels open in a tab", async () => {
     await editor.rightClick(editor.row("slide.h5ad"), "Name Cell Types");

@@ -1,22 +1,20 @@
 import { join } from "node:path";
-import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, test } from "vitest";
 import { scratch } from "../support/fixtures";
 import { simulateStacks } from "../support/stacks";
-import { Editor, hasBrowser } from "./editor";
+import { hasBrowser, suiteEditor } from "./editor";
 
 describe.skipIf(!hasBrowser)("MERFISH images in the editor", () => {
   const workspace = join(scratch(), "study");
-  let editor;
+  const editor = suiteEditor();
 
   beforeAll(async () => {
     const options = { layout: "datastore", tiles: 2, "tile-size": 128, planes: 10, density: 1 };
     simulateStacks(options, join(workspace, "qi2labdatastore"));
-    editor = await Editor.start(workspace);
+    await editor.start(workspace);
     await editor.row("qi2labdatastore").waitFor();
     await editor.showRuns();
   });
-  afterEach(({ task }) => task.result.state === "fail" && editor.screenshot(`failed ${task.name}`));
-  afterAll(() => editor?.stop());
 
   test("a datastore lists its tiles, rounds, bits and codebook, and a click shows a bit's spots", async () => {
     await editor.setExpanded("qi2labdatastore", true);
@@ -35,7 +33,7 @@ describe.skipIf(!hasBrowser)("MERFISH images in the editor", () => {
     const form = await editor.panel("form");
     await form.getByText(/Decoding 2 tiles of 16 bits in 3D/).waitFor();
     await editor.screenshot("merfish-form-light");
-    await form.getByRole("button", { name: "Run", exact: true }).click();
+    await editor.run(form);
     await editor.page.getByRole("tab", { name: /decode-merfish/ }).waitFor({ timeout: 250_000 });
     const report = await editor.panel("report");
     await report.locator("body[data-drawn]").waitFor();

@@ -1,16 +1,16 @@
 import { existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { encode } from "fast-png";
-import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, test } from "vitest";
 import { readCsv, scratch, stroma } from "../support/fixtures";
 import { convert, elementsAt, infoOf } from "../support/stores";
 import { instancesOf } from "../../server/src/ops/instances";
-import { Editor, hasBrowser } from "./editor";
+import { hasBrowser, suiteEditor } from "./editor";
 
 describe.skipIf(!hasBrowser)("other formats and spatial operations from the editor", () => {
   const workspace = join(scratch(), "study");
   const at = (name) => join(workspace, name);
-  let editor;
+  const editor = suiteEditor();
 
   async function finished(page, start, name) {
     await page.getByRole("button", { name: start, exact: true }).click();
@@ -33,12 +33,10 @@ describe.skipIf(!hasBrowser)("other formats and spatial operations from the edit
       ),
     );
     writeFileSync(at("stain.png"), encode({ width: 400, height: 400, data, channels: 1 }));
-    editor = await Editor.start(workspace);
+    await editor.start(workspace);
     await editor.row("store.zarr").waitFor();
     await editor.showRuns();
   });
-  afterEach(({ task }) => task.result.state === "fail" && editor.screenshot(`failed ${task.name}`));
-  afterAll(() => editor?.stop());
 
   test("a store's transcripts are binned, and the bins open as a data set", async () => {
     await editor.rightClick(editor.row("store.zarr"), "Bin Transcripts");

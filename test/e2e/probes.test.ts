@@ -1,10 +1,10 @@
 import { cpSync } from "node:fs";
 import { join } from "node:path";
-import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, test } from "vitest";
 import { reverseComplement } from "../../server/src/formats/sequences/bases";
 import { folderWith, publicDataIfPresent, readCsv, scratch, SIMULATED } from "../support/fixtures";
 import { bases, changed, probeFasta, referenceFiles, within } from "../support/references";
-import { Editor, hasBrowser } from "./editor";
+import { hasBrowser, suiteEditor } from "./editor";
 
 describe.skipIf(!hasBrowser)("probe off-targets in the editor", () => {
   const P = Array.from({ length: 5 }, () => bases(40));
@@ -25,7 +25,8 @@ describe.skipIf(!hasBrowser)("probe off-targets in the editor", () => {
   ]);
   const workspace = folderWith({ ...referenceFiles(genes), "panel.fa": probes }, join(scratch(), "study"));
   const optTable = publicDataIfPresent("probes-opt-expected/probe2targets.expected.1.tsv");
-  let editor, tab;
+  const editor = suiteEditor();
+  let tab;
   const pairs = async () =>
     (
       await tab
@@ -36,18 +37,15 @@ describe.skipIf(!hasBrowser)("probe off-targets in the editor", () => {
   beforeAll(async () => {
     cpSync(SIMULATED, join(workspace, "slide"), { recursive: true });
     if (optTable) cpSync(optTable, join(workspace, "probe2targets.tsv"));
-    editor = await Editor.start(workspace);
+    await editor.start(workspace);
   });
-  afterEach(({ task }) => task.result.state === "fail" && editor.screenshot(`failed ${task.name}`));
-  afterAll(() => editor?.stop());
 
   test("a right-click on the probes leads to the table of off-targets", async () => {
     await editor.row("slide").waitFor();
     await editor.showRuns();
     await editor.rightClick(editor.file("panel.fa"), "Find Probe Off-Targets");
     const form = await editor.panel("form");
-    await form.getByRole("button", { name: "Browse for Transcripts" }).click();
-    await editor.choosePath(join(workspace, "t.fa"));
+    await editor.browse(form, "Transcripts", join(workspace, "t.fa"));
     for (const [label, text] of [
       ["Annotation", "a.gff"],
       ["Link to run", "slide"],
@@ -56,7 +54,7 @@ describe.skipIf(!hasBrowser)("probe off-targets in the editor", () => {
       await form.locator(`[aria-label="${label}"] input`).fill(text);
     await form.getByText("A hit is an exact match but for 5 bases at each end.").waitFor();
     await editor.screenshot("probes-form-dark");
-    await form.getByRole("button", { name: "Run", exact: true }).click();
+    await editor.run(form);
     tab = await editor.panel("probes");
     await expect.poll(pairs).toBe("CD4>LINC1,EPCAM>EPCAMP1,EPCAM>TWIN1");
     expect(await tab.locator(".highlights strong").allInnerTexts()).toEqual(["2 of 3", "1", "3 of 5"]);

@@ -1,13 +1,14 @@
 import { dirname, join } from "node:path";
-import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { categoryColor } from "../../server/src/protocol/palette";
 import { IMMUNE, scratch, stroma } from "../support/fixtures";
 import { serve } from "../support/web";
-import { Editor, hasBrowser } from "./editor";
+import { hasBrowser, suiteEditor } from "./editor";
 
 describe.skipIf(!hasBrowser)("RNA and protein from the editor", () => {
   const workspace = join(scratch(), "study");
-  let editor, web;
+  const editor = suiteEditor();
+  let web;
 
   async function run(title, fields = {}) {
     await editor.rightClick(editor.row("immune"), title);
@@ -15,7 +16,7 @@ describe.skipIf(!hasBrowser)("RNA and protein from the editor", () => {
     for (const [label, text] of Object.entries(fields)) await form.locator(`[aria-label="${label}"] input`).fill(text);
     await form.getByText("The result goes to").waitFor();
     await editor.screenshot(`${title} form`);
-    await form.getByRole("button", { name: "Run" }).click();
+    await editor.run(form);
     await expect.poll(() => form.isDetached()).toBe(true);
     const report = await editor.panel("report");
     await report.locator("body[data-drawn]").waitFor();
@@ -26,10 +27,9 @@ describe.skipIf(!hasBrowser)("RNA and protein from the editor", () => {
   beforeAll(async () => {
     stroma(["simulate", join(workspace, "rna-only"), "--cells", "200", "--no-proteins"]);
     web = await serve(dirname(IMMUNE));
-    editor = await Editor.start(workspace);
+    await editor.start(workspace);
   });
-  afterEach(({ task }) => task.result.state === "fail" && editor.screenshot(`failed ${task.name}`));
-  afterAll(() => Promise.all([editor?.stop(), web?.stop()]));
+  afterAll(() => web?.stop());
 
   test("on an RNA-only run, the form says why it does not apply", async () => {
     await editor.row("rna-only").waitFor();

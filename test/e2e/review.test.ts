@@ -1,16 +1,17 @@
 import { cpSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, test } from "vitest";
 import { scratch, SIMULATED } from "../support/fixtures";
-import { Editor, hasBrowser } from "./editor";
+import { hasBrowser, suiteEditor } from "./editor";
 
 const picturesIn = (page) =>
   page.locator("figure img").evaluateAll((images) => images.map((image) => image.complete && image.naturalWidth > 100));
 
 describe.skipIf(!hasBrowser)("reviewing a run from the editor", () => {
   const workspace = join(scratch(), "study");
-  let editor, review;
+  const editor = suiteEditor();
+  let review;
 
   async function resultTab() {
     const tab = await editor.panel("report");
@@ -21,16 +22,14 @@ describe.skipIf(!hasBrowser)("reviewing a run from the editor", () => {
 
   beforeAll(async () => {
     cpSync(SIMULATED, join(workspace, "slide"), { recursive: true });
-    editor = await Editor.start(workspace);
+    await editor.start(workspace);
     await editor.row("slide").waitFor();
     await editor.showRuns();
   });
-  afterEach(({ task }) => task.result.state === "fail" && editor.screenshot(`failed ${task.name}`));
-  afterAll(() => editor?.stop());
 
   test("Review Now needs no form, reuses the menu's clustering, and its steps appear among the results", async () => {
     await editor.rightClick(editor.row("slide"), "Cluster Cells");
-    await (await editor.panel("form")).getByRole("button", { name: "Run", exact: true }).click();
+    await editor.run(await editor.panel("form"));
     await editor.row(/^cluster /).waitFor({ timeout: 150_000 });
     await editor.rightClick(editor.row("slide"), "Review Now");
     await editor.page.locator(".tab", { hasText: /^review / }).waitFor({ timeout: 200_000 });
@@ -79,7 +78,7 @@ describe.skipIf(!hasBrowser)("reviewing a run from the editor", () => {
     const form = await editor.panel("form");
     await form.getByText("--region-group 1").waitFor();
     await editor.screenshot("spatial-form");
-    await form.getByRole("button", { name: "Run", exact: true }).click();
+    await editor.run(form);
     await expect.poll(() => form.isDetached()).toBe(true);
     const result = await resultTab();
     await editor.screenshot("spatial");

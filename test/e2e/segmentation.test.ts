@@ -1,23 +1,23 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, test } from "vitest";
 import { misassignedTissue } from "../../bench/tissue.mjs";
 import { scratch } from "../support/fixtures";
-import { Editor, hasBrowser } from "./editor";
+import { hasBrowser, suiteEditor } from "./editor";
 import { SpatialView } from "./spatial-view";
 
 const SECOND_OUTLINE_COLOR = "#ff9f1a";
 
 describe.skipIf(!hasBrowser)("mending the cells from the editor", () => {
   const workspace = join(scratch(), "study");
-  let editor;
+  const editor = suiteEditor();
 
   async function start(title, fill) {
     await editor.rightClick(editor.row("slide"), title);
     const form = await editor.panel("form");
     await fill(form);
     await editor.screenshot(`${title} form`);
-    await form.getByRole("button", { name: "Run", exact: true }).click();
+    await editor.run(form);
   }
   async function drawnReport() {
     const report = await editor.panel("report");
@@ -34,12 +34,10 @@ describe.skipIf(!hasBrowser)("mending the cells from the editor", () => {
   beforeAll(async () => {
     misassignedTissue(join(workspace, "slide"), { side: 18, seed: 2, fold: 200 });
     writeFileSync(join(workspace, "slide", "experiment.xenium"), "{}");
-    editor = await Editor.start(workspace);
+    await editor.start(workspace);
     await editor.row("slide").waitFor();
     await editor.showRuns();
   });
-  afterEach(({ task }) => task.result.state === "fail" && editor.screenshot(`failed ${task.name}`));
-  afterAll(() => editor?.stop());
 
   test("a box is re-segmented, and the tab compares old and new", async () => {
     await start("Re-segment Cells", (form) => form.locator('[aria-label="Box"] input').fill("20,20,180,180"));
@@ -65,8 +63,7 @@ describe.skipIf(!hasBrowser)("mending the cells from the editor", () => {
   test("transcripts are corrected with a live curve", async () => {
     await editor.setTheme("Light Modern");
     await start("Correct Misassigned Transcripts", async (form) => {
-      await form.getByRole("button", { name: "Browse for Cell types" }).click();
-      await editor.choosePath(join(workspace, "slide", "types.csv"));
+      await editor.browse(form, "Cell types", join(workspace, "slide", "types.csv"));
       await form.getByText(/--cell-groups/).waitFor();
     });
     await (

@@ -2,13 +2,13 @@ import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { existsSync, renameSync } from "node:fs";
 import { join } from "node:path";
-import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from "vitest";
+import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
 import { lastAttempt, stopStudy } from "../../server/src/jobs/study/attempts";
 import { readStudy } from "../../server/src/jobs/study/record";
 import { studyStatus } from "../../server/src/jobs/study/status";
 import { readCsv, scratch } from "../support/fixtures";
 import { plantedStudy, writeSheet } from "../support/study";
-import { Editor, hasBrowser } from "./editor";
+import { hasBrowser, suiteEditor } from "./editor";
 
 /** A one-node Slurm that lasts until `stop`, or why there is none. */
 async function startSlurm() {
@@ -27,7 +27,8 @@ describe.skipIf(!hasBrowser)("a study from the editor", () => {
   const { rows } = plantedStudy(workspace, 4, { cells: 300 });
   const folderOf = (name) => join(workspace, "stroma-results", "studies", name);
   const AWKWARD = `-s3 <img src=x> "it's" {a} $(touch ran)`;
-  let editor, slurm, tab;
+  const editor = suiteEditor();
+  let slurm, tab;
 
   async function started(setup, name) {
     await setup.locator('[aria-label="Study name"] input').fill(name);
@@ -48,16 +49,28 @@ describe.skipIf(!hasBrowser)("a study from the editor", () => {
     Object.assign(rows[3], { sample: AWKWARD, run: AWKWARD });
     writeSheet(join(workspace, "samples.csv"), rows);
     slurm = await startSlurm();
-    editor = await Editor.start(workspace);
+    await editor.start(workspace, { asksForTrust: true });
     await editor.showRuns();
     await editor.row("s0").waitFor();
   });
-  afterEach(({ task }) => task.result.state === "fail" && editor?.screenshot(`failed ${task.name}`));
   afterAll(async () => {
-    await editor?.stop();
     await stopSnakemake();
     await slurm?.stop?.();
     vi.unstubAllEnvs();
+  });
+
+  test("in Restricted Mode the runs are listed, and a study waits for trust", async () => {
+    const { page } = editor;
+    await editor.rightClick(editor.file("samples.csv"), "New Study");
+    await (await editor.panel("study")).getByText("Trust this workspace in order to run a study").waitFor();
+    await editor.screenshot("study-restricted");
+    await editor.command("Workspaces: Manage Workspace Trust");
+    await page.getByRole("button", { name: /^Trust/ }).first().click();
+    await page.getByText("You trust this folder").waitFor();
+    await page.keyboard.press("Escape");
+    await editor.command("View: Close All Editors");
+    await editor.command("Stroma: Restart");
+    await expect.poll(() => editor.processIds("Server").length).toBeGreaterThan(1);
   });
 
   test("a sample sheet is run on this machine, and the tab compares the conditions", async () => {

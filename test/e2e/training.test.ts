@@ -1,14 +1,15 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, test } from "vitest";
 import { categoryColor } from "../../server/src/protocol/palette";
 import { readCsv, scratch, stroma } from "../support/fixtures";
-import { Editor, hasBrowser } from "./editor";
+import { hasBrowser, suiteEditor } from "./editor";
 
 describe.skipIf(!hasBrowser)("training from the editor", () => {
   const workspace = join(scratch(), "study");
   const resultOf = (name) => join(workspace, "stroma-results", "slide", "position-gnn", name);
-  let editor, curves;
+  const editor = suiteEditor();
+  let curves;
 
   /** The vertices of each line of the loss chart. */
   const lines = () =>
@@ -33,10 +34,8 @@ describe.skipIf(!hasBrowser)("training from the editor", () => {
       "--k",
       "9",
     ]);
-    editor = await Editor.start(workspace);
+    await editor.start(workspace);
   });
-  afterEach(({ task }) => task.result.state === "fail" && editor.screenshot(`failed ${task.name}`));
-  afterAll(() => editor?.stop());
 
   test("the form says which device, model and size were chosen", async () => {
     await editor.row("slide").waitFor();
@@ -51,7 +50,7 @@ describe.skipIf(!hasBrowser)("training from the editor", () => {
     await form.locator("summary", { hasText: "Training" }).click();
     await enter(form, "Patience", "200");
     await form.getByText(/--patience 200/).waitFor();
-    await form.getByRole("button", { name: "Run" }).click();
+    await editor.run(form);
   });
 
   test("the curve grows while the job runs, with the time left, over an earlier run's", async () => {
@@ -77,7 +76,7 @@ describe.skipIf(!hasBrowser)("training from the editor", () => {
     await form.getByText(/continues after epoch \d+ of an interrupted job/).waitFor();
     await enter(form, "Result name", "resumed");
     await editor.command("Notifications: Clear All Notifications");
-    await form.getByRole("button", { name: "Run" }).click();
+    await editor.run(form);
     await curves.locator(".stage", { hasText: /resumed: epoch/ }).waitFor();
     await curves.getByRole("button", { name: "Stop and keep the best" }).click();
 

@@ -2,11 +2,11 @@
 import { cpSync, existsSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { decode, encode } from "fast-png";
-import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, test } from "vitest";
 import { groupBy } from "../../server/src/support/collections";
 import { publicData, readCsv, scratch, SIMULATED, stroma, subset } from "../support/fixtures";
 import { addStains, cellsOf, PIXEL_UM, writeOmeZarr } from "../support/stains";
-import { Editor, hasBrowser } from "./editor";
+import { hasBrowser, suiteEditor } from "./editor";
 import { SpatialView } from "./spatial-view";
 
 const [DAPI, MEMBRANE, FIRST_GENE, SECOND_GENE] = ["#3c6eff", "#ff3cc8", "#ff2d95", "#00c853"];
@@ -18,7 +18,8 @@ describe.skipIf(!hasBrowser)("the spatial view", () => {
   const cells = cellsOf(SIMULATED);
   const within = ([x0, y0, x1, y1]) => cells.filter(({ at: [x, y] }) => x > x0 && x < x1 && y > y0 && y < y1);
   const BOX = [200, 190, 290, 300];
-  let editor, view, size;
+  const editor = suiteEditor();
+  let view, size;
 
   beforeAll(async () => {
     cpSync(SIMULATED, at("run"), { recursive: true });
@@ -28,11 +29,9 @@ describe.skipIf(!hasBrowser)("the spatial view", () => {
       cells.map((cell) => cell.at),
     );
     stroma(["run", "cluster", at("run"), "--out", at("stroma-results/run/cluster/first")]);
-    editor = await Editor.start(workspace);
+    await editor.start(workspace);
     await editor.row("run").waitFor();
   });
-  afterEach(({ task }) => task.result.state === "fail" && editor.screenshot(`failed ${task.name}`));
-  afterAll(() => editor?.stop());
 
   test("the stains lie under the cells, each channel with its colour, contrast and histogram", async () => {
     await editor.rightClick(editor.row("run"), "Open Spatial View");
@@ -257,7 +256,7 @@ describe.skipIf(!hasBrowser)("the spatial view", () => {
       const form = await editor.panel("form");
       await form.getByText(flags).waitFor();
       if (expected) {
-        await form.getByRole("button", { name: "Run", exact: true }).click();
+        await editor.run(form);
         await (await editor.panel("report")).locator(".highlights", { hasText: expected }).waitFor();
       }
       await editor.page.getByRole("tab", { name: "View: run" }).click();

@@ -32,6 +32,7 @@ function buildForm(analysis: AnalysisDescription, run: string, entries: Entries,
     device: entries.device,
   });
   const planning = new Latest((message) => {
+    isRunWanted = false;
     fill(messages, notice("error", message));
     fill(destination);
   });
@@ -39,8 +40,11 @@ function buildForm(analysis: AnalysisDescription, run: string, entries: Entries,
   // A file that cannot be read is reported by the check, or by the job.
   const suggesting = new Latest(() => undefined);
 
-  /** Has the server check the entries, and calls `then` if they are sound. */
-  const check = (then?: () => void): void => {
+  /** A press of Run outlives a check that a late event replaces. */
+  let isRunWanted = false;
+
+  /** Has the server check the entries, and starts the job if they are sound and Run was pressed. */
+  const check = (): void => {
     saveView(entries);
     void suggesting.run(async (signal) => {
       if (inputs.querySelector("[data-suggested]"))
@@ -61,7 +65,7 @@ function buildForm(analysis: AnalysisDescription, run: string, entries: Entries,
         element("p", { class: "quiet" }, `The result goes to ${folder}. The same from the command line:`),
         commandBox(command),
       );
-      then?.();
+      if (isRunWanted) startJob();
     });
   };
   const setRunning = (isRunning: boolean): void => {
@@ -70,18 +74,16 @@ function buildForm(analysis: AnalysisDescription, run: string, entries: Entries,
     bar.value = 0;
     stage.textContent = isRunning ? "Starting" : "";
   };
-  const submit = (): void =>
-    check(() => {
-      if (start.hidden) return;
-      setRunning(true);
-      send({
-        type: "startJob",
-        job: job(),
-        title: heading.textContent,
-        trains: analysis.trains,
-        whenCancelled: analysis.whenCancelled,
-      });
-    });
+  const startJob = (): void => {
+    isRunWanted = false;
+    setRunning(true);
+    const { trains, whenCancelled } = analysis;
+    send({ type: "startJob", job: job(), title: heading.textContent, trains, whenCancelled });
+  };
+  const submit = (): void => {
+    isRunWanted = !start.hidden;
+    check();
+  };
   const start = button("Run", submit, "primary");
   const cancel = button("Cancel", () => send({ type: "cancelJob" }));
   const entry = (key: "seed" | "name", title: string, placeholder: string, help: string): HTMLElement =>
@@ -94,7 +96,7 @@ function buildForm(analysis: AnalysisDescription, run: string, entries: Entries,
       }),
     );
 
-  const { main, groups } = parameterFields(analysis.parameters.properties, entries.parameters, () => check(), elements);
+  const { main, groups } = parameterFields(analysis.parameters.properties, entries.parameters, check, elements);
   const devices = ["auto", "cpu", "gpu"].map((id) => ({ id, title: id }));
   const device = select("Device", devices, entries.device ?? "auto", (id) => {
     entries.device = id;
