@@ -3,7 +3,7 @@ import type { Target, TreeNode } from "../server/src/protocol/requests";
 import { formatBytes } from "../server/src/protocol/text";
 import { asPlainText, explain } from "./errors";
 import { copyElement, exportRun, joinRuns, removeFromStore } from "./exporting";
-import { withJobNotification } from "./jobs";
+import { unlessCancelled } from "./jobs";
 import type { Panels } from "./panels";
 import { pickRun } from "./pick-run";
 import { reviewNow } from "./review";
@@ -58,17 +58,14 @@ export function registerCommands(
   async function openDemo(): Promise<void> {
     const folders = (vscode.workspace.workspaceFolders ?? []).map(({ uri }) => uri);
     const parents = [...folders, vscode.Uri.joinPath(context.globalStorageUri, "demo")].map(({ fsPath }) => fsPath);
-    const cancellation = new vscode.CancellationTokenSource();
-    try {
-      const { run } = await withJobNotification("Simulating a run", cancellation, (onProgress) =>
-        server.requestWithProgress("stroma/demo", { parents }, cancellation.token, onProgress),
-      );
-      await includeInWorkspace(vscode.Uri.joinPath(vscode.Uri.file(run), ".."));
-      panels.open({ panel: "viewer", run });
-      await runsView.reveal({ kind: "run", run });
-    } catch (error) {
-      if (!cancellation.token.isCancellationRequested) throw error;
-    }
+    const demo = await unlessCancelled("Simulating a run", (token, onProgress) =>
+      server.requestWithProgress("stroma/demo", { parents }, token, onProgress),
+    );
+    if (!demo) return;
+    const { run } = demo;
+    await includeInWorkspace(vscode.Uri.joinPath(vscode.Uri.file(run), ".."));
+    panels.open({ panel: "viewer", run });
+    await runsView.reveal({ kind: "run", run });
   }
   const onRun =
     (toTarget: (run: string) => Target) =>

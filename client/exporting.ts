@@ -4,7 +4,8 @@ import * as vscode from "vscode";
 import type { ParameterValues } from "../server/src/protocol/analysis";
 import type { NodeRef } from "../server/src/protocol/requests";
 import { asPlainText } from "./errors";
-import { withJobNotification } from "./jobs";
+import { unlessCancelled } from "./jobs";
+import { listRuns } from "./pick-run";
 import { pickPath, pickTarget } from "./saving";
 import type { ServerConnection } from "./server-connection";
 
@@ -35,18 +36,12 @@ async function confirm(question: string, detail: string, action: string): Promis
 }
 
 async function convert(server: ServerConnection, run: string, path: string, options: ParameterValues): Promise<void> {
-  const cancellation = new vscode.CancellationTokenSource();
-  try {
-    const done = await withJobNotification(asPlainText(`Writing ${basename(path)}`), cancellation, (onProgress) =>
-      server.requestWithProgress("stroma/convert", { run, path, options }, cancellation.token, onProgress),
-    );
-    const text = asPlainText([`Saved ${done.path}`, ...done.warnings].join(". "));
-    void (done.warnings.length > 0
-      ? vscode.window.showWarningMessage(text)
-      : vscode.window.showInformationMessage(text));
-  } catch (error) {
-    if (!cancellation.token.isCancellationRequested) throw error;
-  }
+  const done = await unlessCancelled(asPlainText(`Writing ${basename(path)}`), (token, onProgress) =>
+    server.requestWithProgress("stroma/convert", { run, path, options }, token, onProgress),
+  );
+  if (!done) return;
+  const text = asPlainText([`Saved ${done.path}`, ...done.warnings].join(". "));
+  void (done.warnings.length > 0 ? vscode.window.showWarningMessage(text) : vscode.window.showInformationMessage(text));
 }
 
 /** Undefined if the user cancels. */
@@ -89,7 +84,7 @@ export async function exportRun(server: ServerConnection, run: string, others: s
 }
 
 export async function joinRuns(server: ServerConnection): Promise<void> {
-  const runs = (await server.request("stroma/tree", {})).filter(({ ref }) => ref.kind === "run");
+  const runs = await listRuns(server);
   const chosen = (await vscode.window.showQuickPick(runs, { canPickMany: true, title: "Data sets to join" }))?.map(
     ({ ref }) => ref.run,
   );

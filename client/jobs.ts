@@ -17,3 +17,17 @@ export async function withJobNotification<T>(
     });
   });
 }
+
+/** For a job that only its notification can cancel. Undefined if it does. */
+export async function unlessCancelled<T>(
+  title: string,
+  work: (token: vscode.CancellationToken, onProgress: (progress: JobProgress) => void) => Promise<T>,
+): Promise<T | undefined> {
+  const cancellation = new vscode.CancellationTokenSource();
+  try {
+    return await withJobNotification(title, cancellation, (onProgress) => work(cancellation.token, onProgress));
+  } catch (error) {
+    if (cancellation.token.isCancellationRequested) return undefined;
+    throw error;
+  }
+}

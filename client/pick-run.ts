@@ -1,9 +1,14 @@
 import * as vscode from "vscode";
+import type { TreeNode } from "../server/src/protocol/requests";
 import type { ServerConnection } from "./server-connection";
+
+export async function listRuns(server: ServerConnection): Promise<TreeNode[]> {
+  return (await server.request("stroma/tree", {})).filter(({ ref }) => ref.kind === "run");
+}
 
 /** Asks only if the workspace has several. */
 export async function pickRun(server: ServerConnection): Promise<string | undefined> {
-  const runs = (await server.request("stroma/tree", {})).filter(({ ref }) => ref.kind === "run");
+  const runs = await listRuns(server);
   if (runs.length === 0)
     throw new Error('This workspace has no Xenium run. Try "Stroma: Add a Folder" or "Stroma: Open the Demo".');
   return (runs.length === 1 ? runs[0] : await vscode.window.showQuickPick(runs, { placeHolder: "Which run?" }))?.ref

@@ -1,7 +1,7 @@
 import { basename } from "node:path";
 import * as vscode from "vscode";
 import { asPlainText } from "./errors";
-import { withJobNotification } from "./jobs";
+import { unlessCancelled } from "./jobs";
 import type { PanelServices } from "./panel";
 
 /** A result folder can come from anyone, so its page gets this policy whatever it states itself. */
@@ -9,17 +9,11 @@ const POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; ba
 
 /** Reviews a run with the defaults, without a form. */
 export async function reviewNow(services: PanelServices, run: string): Promise<void> {
-  const cancellation = new vscode.CancellationTokenSource();
   const job = { run, analysis: "review", parameters: {} };
-  try {
-    services.showResult(
-      await withJobNotification(asPlainText(`Reviewing ${basename(run)}`), cancellation, (onProgress) =>
-        services.server.requestWithProgress("stroma/analysis/run", job, cancellation.token, onProgress),
-      ),
-    );
-  } catch (error) {
-    if (!cancellation.token.isCancellationRequested) throw error;
-  }
+  const finished = await unlessCancelled(asPlainText(`Reviewing ${basename(run)}`), (token, onProgress) =>
+    services.server.requestWithProgress("stroma/analysis/run", job, token, onProgress),
+  );
+  if (finished) services.showResult(finished);
 }
 
 /** Shows a result's HTML file in a tab, which works over Remote-SSH too. It can run no script and load nothing. */

@@ -1,5 +1,6 @@
 import * as vscode from "vscode";
 import type { Target, TreeNode } from "../server/src/protocol/requests";
+import { listRuns } from "./pick-run";
 import type { ServerConnection } from "./server-connection";
 
 /** What a menu passes after the item that was clicked. */
@@ -21,7 +22,7 @@ export async function newStudy(
     return { panel: "study", sheet: subject.fsPath };
   const runs = selectedRuns(selected);
   if (runs.length > 1) return { panel: "study", runs };
-  const all = (await server.request("stroma/tree", {})).filter(({ ref }) => ref.kind === "run");
+  const all = await listRuns(server);
   const options = { title: "Which runs? Choose none to load a sample sheet.", canPickMany: true } as const;
   const chosen = all.length > 0 ? await vscode.window.showQuickPick(all, options) : [];
   return chosen && { panel: "study", runs: chosen.map(({ ref }) => ref.run) };

@@ -1,7 +1,7 @@
 import { spawn } from "node:child_process";
 import { createHash } from "node:crypto";
 import { once } from "node:events";
-import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { decode } from "fast-png";
 import { expect, test } from "vitest";
@@ -28,8 +28,10 @@ test("list --json gives each analysis's parameter schema", () => {
   });
 });
 
+const checked = analyse("qc", SIMULATED, ["--seed", "4", "--min-counts", "25"]);
+
 test("result.json records how the result came about, and its command repeats it", () => {
-  const { out, record } = analyse("qc", SIMULATED, ["--seed", "4", "--min-counts", "25"]);
+  const { out, record } = checked;
   expect(JSON.parse(readFileSync(join(out, "result.json"), "utf8"))).toEqual(record);
   expect(record).toMatchObject({
     formatVersion: 1,
@@ -50,14 +52,15 @@ test("result.json records how the result came about, and its command repeats it"
 });
 
 test.for(["qc", "cluster"])("every figure of %s saves as SVG and PNG, labelled as simulated", (id) => {
-  const { out, record } = analyse(id, SIMULATED);
+  const { out, record } = id === "qc" ? checked : analyse(id, SIMULATED);
   const images = scratch();
   expect(stroma(["figures", out, "--out", images])).toMatchObject({ status: 0, stderr: "" });
   expect(readdirSync(images)).toHaveLength(2 * record.figures.length);
   for (const figure of record.figures) {
     expect(readFileSync(join(images, `${figure.id}.svg`), "utf8")).toContain("Simulated data");
     const { data } = decode(readFileSync(join(images, `${figure.id}.png`)));
-    const coloured = data.filter((red, at) => at % 4 === 0 && Math.abs(red - data[at + 2]) > 40).length;
+    let coloured = 0;
+    for (let at = 0; at < data.length; at += 4) if (Math.abs(data[at] - data[at + 2]) > 40) coloured++;
     expect(coloured / (data.length / 4), figure.id).toBeGreaterThan(0.002);
   }
 });
@@ -96,7 +99,8 @@ test("a link does not lead into a run", () => {
 });
 
 test("a run killed while it saves leaves the earlier result whole, and the next run clears up", async () => {
-  const { out } = analyse("qc", SIMULATED);
+  const out = join(scratch(), "result");
+  cpSync(checked.out, out, { recursive: true });
   const before = readFileSync(join(out, "result.json"));
   const child = spawn(process.execPath, [CLI, "run", "cluster", SIMULATED, "--out", out]);
   child.stderr.on("data", (text) => text.includes("Saving") && child.kill("SIGKILL"));
@@ -105,6 +109,6 @@ test("a run killed while it saves leaves the earlier result whole, and the next 
   expect(readFileSync(join(out, "result.json"))).toEqual(before);
   expect(siblings()).toEqual([expect.stringMatching(/^\.stroma-partial-/), "result"]);
   mkdirSync(join(out, "../empty"));
-  expect(stroma(["run", "qc", SIMULATED, "--out", join(out, "../empty")]).status).toBe(0);
+  expect(stroma(["run", "qc", subset(["cells.parquet"]), "--out", join(out, "../empty")]).status).toBe(0);
   expect(siblings()).toEqual(["empty", "result"]);
 });

@@ -15,13 +15,17 @@ import {
 } from "node:fs";
 import { join, win32 } from "node:path";
 import { setTimeout } from "node:timers/promises";
+import { create } from "tar";
 import { afterEach, describe, expect, test, vi } from "vitest";
 import { Random } from "../../server/src/compute/random";
+import { openDataset } from "../../server/src/formats/open-dataset";
 import { publishOutput } from "../../server/src/jobs/output-folder";
 import { readFigures, readResult } from "../../server/src/jobs/result-record";
 import { runAnalysis } from "../../server/src/jobs/run-analysis";
+import { StepRunner } from "../../server/src/jobs/steps";
 import { cachedFile } from "../../server/src/support/cache";
 import { resultReport } from "../../server/src/workspace/reports";
+import { Workspace } from "../../server/src/workspace/workspace";
 import { CLI, folderWith, IMMUNE, readCsv, scratch, SIMULATED, stroma, subset } from "../support/fixtures";
 import { startServer } from "../support/server";
 import { operate } from "../support/stores";
@@ -178,6 +182,21 @@ describe("input that does not stay as it is", () => {
     expect(await warnings()).toEqual([expect.stringMatching(/no longer at/)]);
   });
 
+  test("a step of a run in an archive is reused until the archive changes", async () => {
+    const [root, run] = [scratch(), subset(["cells.parquet"])];
+    const [input, out] = [join(root, "slide.tar.gz"), join(root, "qc", "first")];
+    const pack = (level) => create({ gzip: { level }, cwd: run, file: input }, ["cells.parquet"]);
+    const find = async () => {
+      const parent = { dataset: await openDataset(input), seed: 0, threads: 1, out, parameters: {} };
+      return (await new StepRunner(parent).find({ analysis: "qc", parameters: {}, folder: root, reuse: "latest" }))?.folder;
+    };
+    await pack(1);
+    await runAnalysis({ analysis: "qc", input, out, parameters: {}, settings: {} }, () => undefined);
+    expect(await find()).toBe(out);
+    await pack(0);
+    expect(await find()).toBeUndefined();
+  });
+
   test.for([
     ["grows", (path) => appendFileSync(path, "more"), /changed while it was being read/],
     ["is moved", (path) => renameSync(path, `${path}.away`), /was moved or deleted while/],
@@ -212,6 +231,23 @@ test("two windows that start one job at once get a folder each, and see each oth
       .map((name) => readFileSync(join(out, "..", name, "n"), "utf8"))
       .sort(),
   ).toEqual(["0", "1", "2"]);
+});
+
+test("requests for a scan share the one that waits, and one that fails spoils no other", async () => {
+  const [root, onChange] = [scratch(), vi.fn()];
+  vi.stubEnv("HOME", root);
+  const workspace = new Workspace([root], {}, onChange);
+  await workspace.settled();
+  const logged = vi.spyOn(console, "error").mockImplementation(() => undefined);
+  onChange.mockImplementationOnce(() => {
+    throw new Error("gone");
+  });
+  await Promise.all([false, true, true, false].map((forget) => workspace.rescan(forget)));
+  expect([onChange.mock.calls.length, logged.mock.calls.length]).toEqual([1, 1]);
+  logged.mockRestore();
+  const run = subset(["cells.parquet"], join(root, "slide"));
+  await workspace.rescan();
+  expect(workspace.runs).toEqual([run]);
 });
 
 test("loops of links, and spaces, quotes and other alphabets in a path, change no result", async () => {
@@ -281,18 +317,19 @@ test("a GPU's driver that crashes costs the GPU alone", async () => {
   await expect(plan("gpu")).rejects.toThrow(/No GPU works here .* use --device cpu/);
 });
 
-test("a job that cannot fit says so before it starts", () => {
+test("a job that cannot fit says so before it starts", async () => {
   const out = join(scratch(), "out");
-  for (const env of [{ STROMA_MEMORY_GB: "0.1" }, { SLURM_MEM_PER_NODE: "100" }])
-    expect(stroma(["run", "cluster", SIMULATED, "--out", out], env)).toMatchObject({
-      status: 2,
-      stderr: expect.stringMatching(/^stroma: cluster needs about \d+ MB of memory for simulated, and has 10\d MB/),
-    });
-  expect(existsSync(out)).toBe(false);
+  const start = (analysis, input) => runAnalysis({ analysis, input, out, parameters: {}, settings: {} }, () => undefined);
+  expect(stroma(["run", "cluster", SIMULATED, "--out", out], { STROMA_MEMORY_GB: "0.1" })).toMatchObject({
+    status: 2,
+    stderr: expect.stringMatching(/^stroma: cluster needs about \d+ MB of memory for simulated, and has 100 MB/),
+  });
+  vi.stubEnv("SLURM_MEM_PER_NODE", "100");
+  await expect(start("cluster", SIMULATED)).rejects.toThrow(/^cluster needs about \d+ MB .* and has 105 MB/);
+  vi.stubEnv("STROMA_MEMORY_GB", "0.205");
   const sheet = writeSheet(join(scratch(), "samples.csv"), [{ run: SIMULATED }, { run: IMMUNE }]);
-  expect(stroma(["run", "cluster-samples", sheet, "--out", out], { STROMA_MEMORY_GB: "0.205" }).stderr).toMatch(
-    /^stroma: cluster-samples needs about \d+ MB of memory for 2 samples/,
-  );
+  await expect(start("cluster-samples", sheet)).rejects.toThrow(/^cluster-samples needs about \d+ MB of memory for 2 samples/);
+  expect(existsSync(out)).toBe(false);
 });
 
 test("the cache is cleared of Stroma's own entries, and an open run reads on", async () => {

@@ -1,9 +1,9 @@
-import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { cpSync, existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { afterEach, beforeEach, expect, test } from "vitest";
+import { afterEach, beforeAll, beforeEach, expect, test, vi } from "vitest";
 import { CancellationTokenSource } from "vscode-languageserver-protocol/node";
 import { filesBelow } from "../../server/src/support/files";
-import { scratch, subset } from "../support/fixtures";
+import { scratch, stroma, subset } from "../support/fixtures";
 import { startServer } from "../support/server";
 
 let root, run, server, earlier;
@@ -19,15 +19,25 @@ async function reach(stage) {
     await new Promise((resolve) => setTimeout(resolve, 1));
 }
 
+// Each test gets a copy of one workspace, with a run and an earlier result.
+const original = scratch();
+beforeAll(() => {
+  const input = subset(["cell_feature_matrix.h5", "cells.parquet"], join(original, "slide"));
+  const out = join(original, "stroma-results/slide/cluster/earlier");
+  expect(stroma(["run", "cluster", input, "--out", out]).status).toBe(0);
+});
 beforeEach(async () => {
   root = scratch();
-  run = subset(["cell_feature_matrix.h5", "cells.parquet"], join(root, "slide"));
+  cpSync(original, root, { recursive: true });
+  run = join(root, "slide");
   server = await startServer(root);
-  await start("earlier");
   earlier = await contents();
-  server.progress.length = 0;
 });
-afterEach(() => server.stop());
+afterEach(() => {
+  vi.unstubAllEnvs();
+  server.stop();
+});
+const checkQuality = () => server.request("analysis/run", { run, analysis: "qc", parameters: {} });
 
 test("jobs take turns, report progress, and offer their layers to the view", async () => {
   const finished = await Promise.all([start("twin"), start("twin")]);
@@ -50,7 +60,15 @@ test("cancelling a running and a waiting job leaves nothing", async () => {
   source.cancel();
   expect((await outcomes).map(({ reason }) => reason.message)).toEqual(["Cancelled.", "Cancelled."]);
   expect(await contents()).toEqual(earlier);
-  expect(server.jobIds()).toHaveLength(2);
+  expect(server.jobIds()).toHaveLength(1);
+});
+
+test("a job whose process hangs as it exits gives its result all the same", async () => {
+  const hang = "Atomics.wait(new(Int32Array)(new(SharedArrayBuffer)(4)),0,0)";
+  vi.stubEnv("NODE_OPTIONS", `--import=data:text/javascript,/job.mjs$/.test(process.argv[1])&&process.on('exit',()=>${hang})`);
+  server.stop();
+  server = await startServer(root);
+  expect(existsSync((await checkQuality()).result)).toBe(true);
 });
 
 test.for(["Finding neighbours", "Saving the result"])(
@@ -62,7 +80,7 @@ test.for(["Finding neighbours", "Saving the result"])(
     expect(await outcome).toMatch(/stopped from outside/);
     expect(await contents()).toEqual(earlier);
     expect(readdirSync(results())).toEqual(["earlier"]);
-    expect(existsSync((await start("after")).result)).toBe(true);
+    expect(existsSync((await checkQuality()).result)).toBe(true);
   },
 );
 

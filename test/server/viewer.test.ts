@@ -294,7 +294,7 @@ describe("a selection as the input of an analysis", () => {
   const ids = inside.map(({ cell_id }) => cell_id);
 
   test("clustering, the checks and binning see its cells and transcripts only", () => {
-    const clustered = analyse("cluster", SIMULATED, ["--selection", file]);
+    const clustered = analyse("cluster", SIMULATED, ["--selection", file, "--no-umap"]);
     expect(clustered.table("cell_groups").map(({ cell_id }) => cell_id)).toEqual(ids);
     expect(readFileSync(join(clustered.out, "selection.geojson"))).toEqual(readFileSync(file));
     const checked = analyse("qc", SIMULATED, ["--selection", file]).record;

@@ -75,6 +75,12 @@ export function resolvePaths(analysis: Analysis, parameters: ParameterValues, ru
   });
 }
 
+/** Refuses a data set that has no file for any of the parts that the analysis can work from. */
+export async function requireNeededPart({ needs }: Analysis, dataset: Dataset): Promise<void> {
+  if (needs.length > 0 && needs.every((part) => dataset[part].sources.length === 0))
+    await dataset[needs[0]].required(() => undefined);
+}
+
 async function openInput(analysis: Analysis, input: string, parameters: ParameterValues): Promise<Dataset> {
   const { fileInput } = analysis;
   if (analysis.checkSamples) return sheetDataset(input);
@@ -91,8 +97,7 @@ export async function checkJob(job: AnalysisJob): Promise<CheckedJob> {
   if (device === "gpu" && !analysis.trains && !analysis.gpuOnRequest)
     throw new UserError(`${analysis.id} runs on the CPU only. Leave out --device, or use --device auto.`);
   const dataset = await openInput(analysis, job.input, given);
-  if (analysis.needs.length > 0 && analysis.needs.every((part) => dataset[part].sources.length === 0))
-    await dataset[analysis.needs[0]].required(() => undefined);
+  await requireNeededPart(analysis, dataset);
   const out = realPath(job.out);
   await checkOutputFolder(out, [dataset.path]);
   const otherFiles = resolvePaths(analysis, given, dataset.path);

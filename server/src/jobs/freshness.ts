@@ -1,54 +1,31 @@
-/** Whether the files that a result was made from are still as they were. */
+/** Whether the files that a result was made from are still as they were: to reuse it, and to warn in its tab. */
 import { stat } from "node:fs/promises";
-import { dirname } from "node:path";
+import { resolve } from "node:path";
 import { PART_NAMES, type Dataset } from "../model/dataset";
-import { isAddress } from "../protocol/text";
-import { distinct } from "../support/collections";
-import { filesBelow, portablePath, sha256Of } from "../support/files";
-import { nameOf } from "../support/remote/address";
-import { remoteFile } from "../support/remote/remote-file";
+import { isAddress, listSome } from "../protocol/text";
+import { distinct, groupBy } from "../support/collections";
+import { statIfPresent } from "../support/files";
+import { archiveOf, compareFile, namedFiles } from "./fingerprints";
 import type { ResultRecord } from "./result-record";
 
-type Fingerprint = ResultRecord["input"]["fingerprints"][number];
+/** Files with other dates are read through again only up to this size in all, so that a result opens at once. */
+const MOST_BYTES_TO_REREAD = 500e6;
+const MOST_NAMED = 5;
 
-/** `file` is the name that it would have among a result's fingerprints. */
-interface Input {
-  file: string;
-  path: string;
-}
-
-async function inputsAt(source: string): Promise<Input[]> {
-  if (isAddress(source)) return [{ file: nameOf(source), path: source }];
-  const paths = await filesBelow(source).catch(() => []);
-  return paths.map((path) => ({ file: portablePath(dirname(source), path), path }));
-}
-
-async function inputsOf(dataset: Dataset, otherFiles: string[] = []): Promise<Input[]> {
+async function inputsOf(dataset: Dataset, otherFiles: string[] = []): ReturnType<typeof namedFiles> {
   const sources = PART_NAMES.flatMap((name) => dataset[name].sources.map(({ path }) => path));
-  return (await Promise.all(distinct([...sources, ...otherFiles]).map(inputsAt))).flat();
+  const lists = distinct([...sources, ...otherFiles]).map((source) => namedFiles(source).catch(() => []));
+  return (await Promise.all(lists)).flat();
 }
 
-/** It reads each file once, however many results name it. */
-export class Freshness {
-  private readonly checksums = new Map<string, Promise<string>>();
-
-  private async matches(path: string, { bytes, sha256, version }: Fingerprint): Promise<boolean> {
-    if (isAddress(path)) return Boolean(version) && (await remoteFile(path)).version === version;
-    if ((await stat(path)).size !== bytes) return false;
-    if (!this.checksums.has(path)) this.checksums.set(path, sha256Of(path));
-    return (await this.checksums.get(path)) === sha256;
+/** Compares the files that a job would read now. `otherFiles` are those that the result's parameters name. */
+export async function isUnchanged({ input }: ResultRecord, dataset: Dataset, otherFiles: string[]): Promise<boolean> {
+  const byName = groupBy(await inputsOf(dataset, [...otherFiles, ...archiveOf(dataset)]), ({ file }) => file);
+  for (const fingerprint of input.fingerprints) {
+    const namesakes = byName.get(fingerprint.file) ?? [];
+    if (!(await Promise.all(namesakes.map(({ path }) => compareFile(path, fingerprint)))).includes("same")) return false;
   }
-
-  /** `otherFiles` are those that the result's parameters name. A file that cannot be found counts as changed. */
-  async isUnchanged({ input }: ResultRecord, dataset: Dataset, otherFiles: string[]): Promise<boolean> {
-    const inputs = await inputsOf(dataset, otherFiles);
-    for (const fingerprint of input.fingerprints) {
-      const namesakes = inputs.filter(({ file }) => file === fingerprint.file);
-      if (!(await Promise.all(namesakes.map(({ path }) => this.matches(path, fingerprint)))).includes(true))
-        return false;
-    }
-    return input.fingerprints.length > 0;
-  }
+  return input.fingerprints.length > 0;
 }
 
 /** Whether a file that the result did not draw on has arrived or changed since, as while a run is being copied. */
@@ -57,4 +34,29 @@ export async function hasGainedFiles({ input, createdAt }: ResultRecord, dataset
   const others = (await inputsOf(dataset)).filter(({ file, path }) => !known.has(file) && !isAddress(path));
   const stats = await Promise.all(others.map(({ path }) => stat(path)));
   return stats.some(({ ctimeMs }) => ctimeMs > Date.parse(createdAt));
+}
+
+/** Warnings for a result, without opening its input. `input` is where that is now. */
+export async function inputChanges({ input: recorded }: ResultRecord, input: string): Promise<string[]> {
+  if (isAddress(input)) return [];
+  if (!(await statIfPresent(input))) return [`Its input is no longer at ${input}. The result itself is whole.`];
+  const [changed, gone, redated]: string[][] = [[], [], []];
+  const budget = { bytes: MOST_BYTES_TO_REREAD };
+  for (const fingerprint of recorded.fingerprints) {
+    const { file, path } = fingerprint;
+    let verdict = await compareFile(resolve(input, path ?? file), fingerprint, budget);
+    // A file outside the run may have stayed behind when the run moved.
+    if (verdict === "gone" && path !== undefined)
+      verdict = await compareFile(resolve(recorded.path, path), fingerprint, budget);
+    if (verdict === "changed") changed.push(file);
+    // An older result says neither where its files were, nor their dates.
+    else if (verdict !== "same" && path !== undefined) (verdict === "gone" ? gone : redated).push(file);
+  }
+  const warn = (names: string[], text: string): string[] =>
+    names.length > 0 ? [text.replace("%", () => listSome(names, MOST_NAMED))] : [];
+  return [
+    ...warn(changed, "Its input has changed since this result was made: %. Run it again for the present files."),
+    ...warn(gone, "Some of its input is no longer there: %."),
+    ...warn(redated, "Some of its input has a new date, and was too large to compare or could not be read: %."),
+  ];
 }

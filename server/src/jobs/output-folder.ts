@@ -55,6 +55,12 @@ export async function checkOutputFolder(folder: string, runs: string[]): Promise
   return isResult ? "result" : isEmpty ? "empty" : "free";
 }
 
+/** For output that is no result, and so takes the place of none. */
+export async function checkNewFolder(folder: string, runs: string[]): Promise<void> {
+  if ((await checkOutputFolder(folder, runs)) === "result")
+    throw new UserError(`${folder} holds a result. Choose a new or empty folder.`);
+}
+
 /** Fills the folder out of sight and puts it in place. An earlier result there is kept beside it; returns where. */
 export function publishOutput(
   folder: string,

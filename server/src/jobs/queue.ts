@@ -6,6 +6,9 @@ import { UserError } from "../support/errors";
 import { sweepAbandoned } from "../support/staging";
 import { STOP, type JobMessage, type JobOrder, type Jobs } from "./job";
 
+/** A process that has answered has nothing left to do, and Node can hang as it exits. */
+const EXIT_LIMIT_MS = 3000;
+
 export interface JobControls {
   signal?: AbortSignal;
   onProgress?: (progress: JobProgress) => void;
@@ -55,9 +58,10 @@ export class JobQueue {
     signal?.addEventListener("abort", kill);
     stop?.addEventListener("abort", () => child.send(STOP, () => undefined));
     let verdict: JobMessage | undefined;
+    let exitTimer: NodeJS.Timeout | undefined;
     child.on("message", (message: JobMessage) => {
       if (message.type === "progress") onProgress?.(message);
-      else verdict = message;
+      else [verdict, exitTimer] = [message, setTimeout(kill, EXIT_LIMIT_MS)];
     });
     child.send(order);
     const ending = await new Promise<string>((resolve) => {
@@ -65,6 +69,7 @@ export class JobQueue {
         .on("error", ({ message }) => resolve(message))
         .on("close", (code, name) => resolve(name ?? `exit status ${code}`));
     });
+    clearTimeout(exitTimer);
     signal?.removeEventListener("abort", kill);
     this.log(`Job ${child.pid} ended: ${ending}`);
     if ("out" in order.job) await sweepAbandoned(dirname(order.job.out));

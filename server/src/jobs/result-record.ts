@@ -75,6 +75,12 @@ export const resultRecord = z.object({
 
 export type ResultRecord = z.output<typeof resultRecord>;
 
+/** A result in a few words, such as "12 clusters". Its caution comes before any figure. */
+export function headlineOf({ caution, highlights }: ResultRecord): string | undefined {
+  const first = highlights.at(0);
+  return caution ?? (first && `${first[1]} ${first[0].toLowerCase()}`);
+}
+
 /** One of Stroma's own JSON files, whose schema fixes its `formatVersion`. */
 export function checkedRecord<Schema extends z.ZodObject<{ formatVersion: z.ZodLiteral<number> }>>(
   path: string,

@@ -9,12 +9,13 @@ import { VERSION } from "../support/assets";
 import { UserError } from "../support/errors";
 import { portablePath, realPath } from "../support/files";
 import { checkJob, type AnalysisJob } from "./check-job";
-import { watchInput } from "./input-changes";
+import { EarlyStop } from "./early-stop";
+import { fingerprintInputs } from "./fingerprints";
 import { publishOutput } from "./output-folder";
 import { FORMAT_VERSION, RESULT_FILE, type ResultRecord } from "./result-record";
-import { EarlyStop } from "./early-stop";
 import { StepRunner } from "./steps";
-import { fingerprintInputs, writeOutputFiles } from "./write-result";
+import { watchInput } from "./watch-input";
+import { writeOutputFiles } from "./write-result";
 
 export interface FinishedJob {
   folder: string;

@@ -6,7 +6,7 @@ import { stackOptions } from "../simulate/stacks/options";
 import { writeSimulatedStacks } from "../simulate/stacks/write";
 import { UserError } from "../support/errors";
 import { realPath } from "../support/files";
-import { checkOutputFolder, publishOutput } from "./output-folder";
+import { checkNewFolder, publishOutput } from "./output-folder";
 
 export interface SimulationJob {
   out: string;
@@ -29,8 +29,7 @@ export async function runSimulationJob(
     );
   const report = (fraction: number, stage: string): void => onProgress({ fraction, stage });
   const out = realPath(job.out);
-  if ((await checkOutputFolder(out, [])) === "result")
-    throw new UserError(`${out} holds a result. Choose a new or empty folder.`);
+  await checkNewFolder(out, []);
   await publishOutput(out, [], (staging) =>
     isStacks
       ? writeSimulatedStacks(staging, { ...stackOptions.strip().parse(options), seed: options.seed }, report)

@@ -12,7 +12,8 @@ import { UserError } from "../support/errors";
 import { realPath, sha256Of } from "../support/files";
 import { freePath } from "../support/names";
 import { checkJob, type AnalysisJob, type CheckedJob } from "./check-job";
-import { Freshness, hasGainedFiles } from "./freshness";
+import type { Fingerprint } from "./fingerprints";
+import { hasGainedFiles, isUnchanged } from "./freshness";
 import { readFigures, readOwnResult, type ResultRecord } from "./result-record";
 import { openResultTable } from "./result-tables";
 
@@ -24,7 +25,6 @@ interface Finished {
   folder: string;
   record: ResultRecord;
 }
-type Fingerprints = ResultRecord["input"]["fingerprints"];
 type Runner = (job: AnalysisJob, onProgress: (progress: JobProgress) => void) => Promise<Finished>;
 
 /** Newest first. */
@@ -57,8 +57,7 @@ async function isWhole({ folder, record }: Finished): Promise<boolean> {
 }
 
 export class StepRunner implements Steps {
-  private readonly freshness = new Freshness();
-  private readonly fingerprints: Fingerprints = [];
+  private readonly fingerprints: Fingerprint[] = [];
 
   constructor(
     private readonly parent: Situation & { parameters: ParameterValues },
@@ -66,8 +65,8 @@ export class StepRunner implements Steps {
   ) {}
 
   /** What the steps drew on is also the parent's input. */
-  fingerprintsBeyond(own: Fingerprints): Fingerprints {
-    const keyOf = ({ file, sha256 }: Fingerprints[number]): string => `${sha256} ${file}`;
+  fingerprintsBeyond(own: Fingerprint[]): Fingerprint[] {
+    const keyOf = ({ file, sha256 }: Fingerprint): string => `${sha256} ${file}`;
     const known = new Set(own.map(keyOf));
     return distinctBy(this.fingerprints, keyOf).filter((fingerprint) => !known.has(keyOf(fingerprint)));
   }
@@ -126,7 +125,7 @@ export class StepRunner implements Steps {
     );
     if (!again || !(await isWhole(result))) return false;
     if (request.readsEveryPart && (await hasGainedFiles(record, again.dataset))) return false;
-    return this.freshness.isUnchanged(record, again.dataset, again.otherFiles);
+    return isUnchanged(record, again.dataset, again.otherFiles);
   }
 
   private adopt(result: Finished, isReused: boolean): Step {

@@ -4,6 +4,7 @@ import { withoutVersion } from "../formats/sequences/annotation";
 import { dig } from "../formats/text/json";
 import type { Findings, GenePair, GeneWarning } from "../protocol/probes";
 import type { Report } from "../protocol/requests";
+import { listSome } from "../protocol/text";
 import { groupBy } from "../support/collections";
 import { UserError } from "../support/errors";
 import { listFeatures } from "./features";
@@ -14,8 +15,7 @@ const NAMED_IN_A_LABEL = 3;
 
 function warningOf(gene: string, pairs: GenePair[], source: string): GeneWarning {
   const offTargets = pairs.map(({ offTarget }) => offTarget);
-  const rest = offTargets.length - NAMED_IN_A_LABEL;
-  const label = `also binds ${offTargets.slice(0, NAMED_IN_A_LABEL).join(", ")}${rest > 0 ? ` and ${rest} more` : ""}`;
+  const label = `also binds ${listSome(offTargets, NAMED_IN_A_LABEL)}`;
   const verdicts = pairs.map(({ expression }) => expression?.verdict);
   const effect = verdicts.includes("matters")
     ? "By the single-cell reference, that distorts its map."

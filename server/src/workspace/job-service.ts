@@ -2,7 +2,7 @@
 import { existsSync } from "node:fs";
 import { basename, join } from "node:path";
 import { findAnalysis } from "../analyses/registry";
-import { isOtherFile, runNameOf, runPathOf } from "../formats/open-dataset";
+import { isOtherFile, runPathOf } from "../formats/open-dataset";
 import { enclosingRun, isWritable } from "../jobs/output-folder";
 import { JobQueue, type JobControls } from "../jobs/queue";
 import { checkJob, type AnalysisJob } from "../jobs/check-job";
@@ -86,12 +86,7 @@ export class JobService {
   }: StartAnalysis): Promise<[Omit<AnalysisJob, "out">, parent: string]> {
     const { fileInput, checkSamples } = findAnalysis(analysis);
     const input = checkSamples || (fileInput && (await isOtherFile(run))) ? run : await runPathOf(run);
-    // A folder that ends in .zarr would be taken for a store.
-    const parent = join(
-      await this.workspace.resultsRoot(input),
-      runNameOf(input).replace(/\.(?=zarr$)/i, "_"),
-      analysis,
-    );
+    const parent = join(await this.workspace.folderFor(input), analysis);
     const settings = { seed, device, threads: this.workspace.options.threads || undefined };
     return [{ analysis, input, parameters, settings }, parent];
   }

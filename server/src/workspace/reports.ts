@@ -1,90 +1,19 @@
-/** The content of the overview tab and of a result's tab. */
+/** The content of a result's tab. */
 import { basename, join, resolve } from "node:path";
-import { cellHistograms, cellMaps, type CellMeasures } from "../analyses/cell-figures";
 import { GROUPS_TABLE } from "../analyses/groups";
 import { describeParameters } from "../analyses/parameters";
 import { ANALYSES } from "../analyses/registry";
-import { median } from "../compute/statistics";
-import { labelled } from "../figures/labelled";
 import { RESULT_STORE } from "../formats/recognise";
 import { unguardText } from "../formats/text/write-csv";
-import { inputChanges } from "../jobs/input-changes";
+import { inputChanges } from "../jobs/freshness";
 import { openResultTable } from "../jobs/result-tables";
 import { groupColors } from "../protocol/palette";
 import { readFigures, readResult, type ResultRecord } from "../jobs/result-record";
-import { PART_NAMES, PART_TITLES, problemsOf } from "../model/dataset";
-import { matrixTotals } from "../model/matrix";
-import type { Part } from "../model/part";
 import type { Fact, Report } from "../protocol/requests";
-import { counted, formatNumber, isAddress, naturalOrder, sentenceCase } from "../protocol/text";
+import { counted, formatNumber, isAddress, naturalOrder } from "../protocol/text";
 import { realPath, statIfPresent } from "../support/files";
 import { resultChoiceId } from "./layers";
-import type { OpenRun } from "./open-run";
-import { sizeFacts } from "./previews";
 import { HISTORY_TABLE } from "./training-runs";
-
-export async function overviewReport(run: OpenRun): Promise<Report> {
-  const { dataset } = run;
-  const [manifest, metrics, highlights] = await Promise.all([
-    dataset.manifest.get(),
-    dataset.metrics.get(),
-    sizeFacts(dataset),
-  ]);
-  const [counts, area, nucleus_area] = await Promise.all(
-    ["transcript_counts", "cell_area", "nucleus_area"].map((name) => run.column(name)),
-  );
-  // The cell table has these ready. Only without it is the matrix read through.
-  const totals = counts ? undefined : await dataset.matrix.optional(matrixTotals);
-  const measures: CellMeasures = {
-    counts: counts ?? totals?.geneCounts,
-    genes: totals?.genesDetected,
-    area,
-    nucleus_area,
-  };
-  if (measures.counts?.length) highlights.push(["Median transcripts per cell", formatNumber(median(measures.counts))]);
-
-  const simulated = manifest?.simulated ?? false;
-  const figures = [...cellMaps(await run.cells(), { counts, area }), ...cellHistograms(measures)];
-  const has = (part: Part<unknown>): boolean => part.sources.length > part.problems.length;
-  const metricFacts = [...(metrics ?? [])].map(([name, value]): Fact => [
-    sentenceCase(name),
-    typeof value === "number" ? formatNumber(value) : value,
-  ]);
-  return {
-    title: dataset.name,
-    subtitle: dataset.path,
-    simulated,
-    highlights,
-    warnings: problemsOf(dataset).map(({ message }) => message),
-    notes: [],
-    actions: [
-      { label: "Open spatial view", opens: { panel: "viewer", run: dataset.path } },
-      ...ANALYSES.filter(
-        ({ needs, needsProteins, needsStacks, isOperation }) =>
-          !isOperation &&
-          (dataset.experiment ? needsStacks || needs.length > 0 : !needsStacks) &&
-          (needs.length === 0 || needs.some((part) => has(dataset[part]))) &&
-          (!needsProteins || highlights.some(([label]) => label === "Proteins")),
-      ).map(({ id, title }) => ({
-        label: `${title}…`,
-        opens: { panel: "form" as const, run: dataset.path, analysis: id },
-      })),
-    ],
-    figures: figures.map((figure) => labelled(figure, simulated)),
-    tables: PART_NAMES.filter((part) => has(dataset[part])).map((part) => ({
-      title: PART_TITLES[part],
-      description:
-        part === "matrix"
-          ? "Each feature with its total."
-          : dataset[part].sources.map(({ path }) => basename(path)).join(", "),
-      ref: { run: dataset.path, part },
-    })),
-    sections: [
-      { title: "Run", facts: manifest?.facts ?? [] },
-      { title: "Instrument metrics", facts: metricFacts },
-    ],
-  };
-}
 
 function recordSections(record: ResultRecord, folder: string): Report["sections"] {
   const analysis = ANALYSES.find(({ id }) => id === record.analysis);

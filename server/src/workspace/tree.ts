@@ -2,7 +2,7 @@
 import { basename, dirname } from "node:path";
 import { isTarName } from "../formats/archive/tar";
 import { runNameOf } from "../formats/open-dataset";
-import { readResult } from "../jobs/result-record";
+import { headlineOf, readResult } from "../jobs/result-record";
 import { PART_NAMES, PART_TITLES, problemsOf, type Dataset, type DatasetParts } from "../model/dataset";
 import { CONTROL_TYPES, type ControlType } from "../model/features";
 import { isSlowToOpen, type Part } from "../model/part";
@@ -167,11 +167,10 @@ async function featureNodes(workspace: Workspace, run: string, featureKind: stri
 function resultNode(run: string, entry: ResultEntry): TreeNode {
   const { folder, record } = entry;
   if (!record) return problemNode(run, basename(folder), entry.problem);
-  const [label, value] = record.highlights[0] ?? [];
   return {
     ref: { kind: "result", run, result: folder },
     label: `${record.analysis} ${basename(folder)}`,
-    description: run === "" ? record.input.name : (record.caution ?? (label && `${value} ${label.toLowerCase()}`)),
+    description: run === "" ? record.input.name : headlineOf(record),
     icon: "graph-scatter",
     hasChildren: record.tables.length > 0,
     opens: resultTarget(record.analysis, run, folder),

@@ -30,7 +30,9 @@ export class Workspace {
   private readonly opened = new Recent<OpenRun>(MAX_OPEN_RUNS);
   /** The state of each run's files when it was first read. */
   private readonly stamps = new Map<string, string>();
-  private scanning: Promise<void>;
+  private scanning = Promise.resolve();
+  /** The scan that has been asked for and has not begun. */
+  private waiting?: { forget: boolean };
   private timer?: NodeJS.Timeout;
   private dueAt = Infinity;
 
@@ -39,10 +41,10 @@ export class Workspace {
     readonly options: ServerOptions,
     private readonly onChange: (change: DidChange) => void,
   ) {
-    this.scanning = this.scan(false);
+    void this.rescan();
   }
 
-  /** Resolves once the scan under way, if any, has ended. */
+  /** Resolves once the scans under way or waiting, if any, have ended. */
   settled(): Promise<void> {
     return this.scanning;
   }
@@ -69,10 +71,23 @@ export class Workspace {
     return this.options.addresses;
   }
 
-  /** `forget` also drops all that has been read, so that files found broken are tried again. */
+  /**
+   * Calls during a scan share the next one, so that a slow disk builds no backlog. `forget` also drops all that has been
+   * read, so that files found broken are tried again.
+   */
   rescan(forget = false): Promise<void> {
-    const scan = (): Promise<void> => this.scan(forget);
-    return (this.scanning = this.scanning.then(scan, scan));
+    if (this.waiting) {
+      this.waiting.forget ||= forget;
+      return this.scanning;
+    }
+    const asked = (this.waiting = { forget });
+    return (this.scanning = this.scanning.then(async () => {
+      this.waiting = undefined;
+      const startedAt = Date.now();
+      // A folder that vanishes under a scan must not fail the job or request that waits for it.
+      await this.scan(asked.forget).catch((error: unknown) => console.error(error));
+      this.scanIn(Math.max(POLL.leastMs, POLL.timesScan * (Date.now() - startedAt)));
+    }));
   }
 
   /** Gathers a burst of change events into one scan. */
@@ -86,12 +101,11 @@ export class Workspace {
     clearTimeout(this.timer);
     this.timer = setTimeout(() => {
       this.dueAt = Infinity;
-      this.rescan().catch((error: unknown) => console.error(error));
+      void this.rescan();
     }, delayMs).unref();
   }
 
   private async scan(forget: boolean): Promise<void> {
-    const startedAt = Date.now();
     if (forget) forgetRemoteFiles();
     const state = (): string =>
       JSON.stringify([this.runs, this.studies, this.entryCount, this.results.map(({ stamp }) => stamp)]);
@@ -122,7 +136,6 @@ export class Workspace {
       this.opened.delete(run);
     }
     if (forget || changedRuns.length > 0 || state() !== before) this.onChange({ runs: this.runs, changedRuns });
-    this.scanIn(Math.max(POLL.leastMs, POLL.timesScan * (Date.now() - startedAt)));
   }
 
   /** Opens a run for its list of files, without displacing a run whose data are in memory. */
@@ -184,5 +197,10 @@ export class Workspace {
     const root = isAddress(run) ? this.roots.at(0) : this.roots.find((candidate) => isInside(run, candidate));
     const folder = root && this.resultsUnder(root);
     return folder && !enclosingRun(folder, [run]) && (await isWritable(folder)) ? folder : this.homeResults();
+  }
+
+  /** Holds the run's results, selections and views. A name that ends in .zarr would be taken for a store's. */
+  async folderFor(run: string): Promise<string> {
+    return join(await this.resultsRoot(run), runNameOf(run).replace(/\.(?=zarr$)/i, "_"));
   }
 }

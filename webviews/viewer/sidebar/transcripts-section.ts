@@ -33,7 +33,11 @@ export class TranscriptsSection {
     const { view } = this;
     const { transcripts } = view.state;
     const groups = new Map<string, ShownGene[]>([["", []]]);
-    for (const gene of transcripts) groups.set(gene.group ?? "", (groups.get(gene.group ?? "") ?? []).concat(gene));
+    for (const gene of transcripts) {
+      const members = groups.get(gene.group ?? "") ?? [];
+      members.push(gene);
+      groups.set(gene.group ?? "", members);
+    }
     const rows = [...groups].flatMap(([group, genes]) =>
       group ? this.groupRows(group, genes, choices) : this.geneRows(genes, choices),
     );

@@ -9,7 +9,7 @@ import { findAnalysis } from "../../analyses/registry";
 import { valuesIn, type Sample } from "../../analyses/samples/samples";
 import { RESULT_STORE } from "../../formats/recognise";
 import { pathInSheet } from "../../formats/text/sample-sheet";
-import type { ParameterValues } from "../../protocol/analysis";
+import type { ParameterSchema, ParameterValues } from "../../protocol/analysis";
 import { distinct } from "../../support/collections";
 import { UserError } from "../../support/errors";
 import { jointSize, type Size } from "../demands";
@@ -62,16 +62,23 @@ interface Source {
   step?: PlannedStep;
 }
 
-function filledIn(study: Study, analysis: Analysis, given: ParameterValues, s?: number): ParameterValues {
-  const described = describeParameters(analysis.parameters);
-  const entries = Object.entries(given).map(([name, value]) => {
+/** The parameters of each sample's job, in which `{column}` stands for its value in the sheet. */
+function filledIn(study: Study, described: Record<string, ParameterSchema>, given: ParameterValues): ParameterValues[] {
+  const filled = study.samples.map(() => ({ ...given }));
+  for (const [name, value] of Object.entries(given)) {
     const column = typeof value === "string" ? /^\{(\w+)\}$/.exec(value)?.[1] : undefined;
-    if (column === undefined || s === undefined || !Object.hasOwn(described, name)) return [name, value];
+    if (column === undefined || !Object.hasOwn(described, name)) continue;
     const { flag, path, keywords } = described[name];
-    const text = valuesIn(study.samples, column, flag, true)[s];
-    return [name, path && !keywords?.includes(text) ? pathInSheet(study.sheet ?? study.folder, text) : text];
-  });
-  return Object.fromEntries(entries) as ParameterValues;
+    for (const [s, text] of valuesIn(study.samples, column, flag, true).entries())
+      filled[s][name] = path && !keywords?.includes(text) ? pathInSheet(study.sheet ?? study.folder, text) : text;
+  }
+  return filled;
+}
+
+/** The results of the source's step that sample `s` reads, or that all samples do. */
+function outsOf(source?: Source, s?: number): string[] {
+  const jobs = source?.step?.jobs ?? [];
+  return s !== undefined && jobs.at(0)?.sample ? [jobs[s].out] : jobs.map(({ out }) => out);
 }
 
 export function planSteps(study: Study): PlannedStep[] {
@@ -95,11 +102,10 @@ export function planSteps(study: Study): PlannedStep[] {
       throw new UserError(
         `Step ${index + 1} cannot compare the groups of step ${given.step?.name}: each sample was clustered alone, so one number means other cells in the next. Use cluster-samples or label-transfer.`,
       );
-    const outsOf = (source?: Source, s?: number): string[] =>
-      (source?.step?.jobs ?? []).filter(({ sample }, j) => !sample || s === undefined || j === s).map(({ out }) => out);
+    const bySample = analysis.checkSamples ? [] : filledIn(study, described, parameters);
     const jobFor = (s?: number): StudyJob => {
       const sample = s === undefined ? undefined : samples[s];
-      const own = filledIn(study, analysis, parameters, s);
+      const own = s === undefined ? parameters : bySample[s];
       return {
         sample,
         analysis: id,

@@ -12,9 +12,9 @@ import type { StudyDraft, StudyPlan, StudyStep } from "../../protocol/study";
 import { distFile, VERSION } from "../../support/assets";
 import { UserError } from "../../support/errors";
 import { isInside, realPath } from "../../support/files";
-import { resolvePaths, runSettings } from "../check-job";
+import { requireNeededPart, resolvePaths, runSettings } from "../check-job";
 import { demandFor, isSizeGuessed, sizeOfDataset } from "../demands";
-import { checkOutputFolder, publishOutput } from "../output-folder";
+import { checkNewFolder, publishOutput } from "../output-folder";
 import { planSteps, type PlannedStep } from "./chain";
 import { MAX_STEPS, STUDY_FILE, STUDY_VERSION, type Study } from "./record";
 import { writeConfig } from "./workflow-config";
@@ -38,9 +38,7 @@ async function checkStep({ analysis, jobs, sheet }: PlannedStep, study: Study, d
     resolvePaths(analysis, Object.fromEntries(existing), job.input);
     if (sheet && sheet.length < 2) throw new UserError("It needs two samples or more.");
     if (sheet) choices.push(...(analysis.checkSamples?.(sheet, parameters) ?? []));
-    else if (job.input === study.samples[s].run && analysis.needs.length > 0)
-      if (analysis.needs.every((part) => datasets[s][part].sources.length === 0))
-        await datasets[s][analysis.needs[0]].required(() => undefined);
+    else if (job.input === study.samples[s].run) await requireNeededPart(analysis, datasets[s]);
   }
   return choices;
 }
@@ -51,13 +49,7 @@ export async function checkDraft(draft: StudyDraft, out: string): Promise<{ stud
   if (draft.samples.length > MAX_SAMPLES || draft.steps.length > MAX_STEPS)
     throw new UserError(`A study has at most ${MAX_SAMPLES} samples and ${MAX_STEPS} steps. Split it.`);
   const [folder, samples] = [realPath(out), await samplesOf(draft.samples)];
-  if (
-    (await checkOutputFolder(
-      folder,
-      samples.map(({ run }) => run),
-    )) === "result"
-  )
-    throw new UserError(`${folder} holds a result. Choose a new or empty folder.`);
+  await checkNewFolder(folder, samples.map(({ run }) => run));
   if (hasColumn(samples, GROUPS_COLUMN))
     for (const [s, path] of valuesIn(samples, GROUPS_COLUMN, "the cell groups", true).entries())
       samples[s].facts[GROUPS_COLUMN] = pathInSheet(draft.sheet ?? folder, path);

@@ -4,7 +4,7 @@ import { progressOf, type JobStatus, type StudyStatus } from "../../protocol/stu
 import { readBeacon } from "../../support/beacon";
 import { stampOf } from "../../support/files";
 import { Recent } from "../../support/lazy";
-import { readResult, RESULT_FILE } from "../result-record";
+import { headlineOf, readResult, RESULT_FILE } from "../result-record";
 import { lastAttempt } from "./attempts";
 import { planSteps, type StudyJob } from "./chain";
 import type { Study } from "./record";
@@ -13,9 +13,8 @@ const results = new Recent<{ madeAt: string; message: string }>(50_000);
 
 async function finishedIn(folder: string): Promise<{ madeAt: string; message: string } | undefined> {
   const read = async (): Promise<{ madeAt: string; message: string }> => {
-    const { createdAt, highlights, caution } = await readResult(folder);
-    const [label, value] = highlights.at(0) ?? [];
-    return { madeAt: createdAt, message: caution ?? (label ? `${value} ${label.toLowerCase()}` : "") };
+    const record = await readResult(folder);
+    return { madeAt: record.createdAt, message: headlineOf(record) ?? "" };
   };
   return stampOf(join(folder, RESULT_FILE))
     .then((stamp) => results.get(stamp, read))

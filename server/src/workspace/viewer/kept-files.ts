@@ -2,7 +2,6 @@
 import { existsSync } from "node:fs";
 import { readdir, writeFile } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
-import { runNameOf } from "../../formats/open-dataset";
 import { isAddress, naturalOrder } from "../../protocol/text";
 import { UserError } from "../../support/errors";
 import { portablePath, realPath } from "../../support/files";
@@ -19,7 +18,7 @@ export class KeptFiles {
   ) {}
 
   static async of(workspace: Workspace, run: string, kind: "selections" | "views"): Promise<KeptFiles> {
-    const folder = join(await workspace.resultsRoot(run), runNameOf(run).replace(/\.(?=zarr$)/i, "_"), kind);
+    const folder = join(await workspace.folderFor(run), kind);
     return new KeptFiles(run, folder, kind === "views" ? ".view.json" : ".geojson");
   }
 
