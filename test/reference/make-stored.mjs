@@ -1,9 +1,9 @@
 // Writes stored-VERSION.tar.gz: a tiny simulated run, and one of each thing that this release stores. Later ones must open it.
 // Run it once for a release that changes a format, after `npm run build`, and keep the earlier archives.
 import { execFileSync } from "node:child_process";
-import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { copyFileSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { create } from "tar";
 import { connectToServer } from "../../scripts/server-client.mjs";
 import { ROOT } from "../../scripts/shell.mjs";
@@ -21,6 +21,24 @@ stroma("run crop run --out crop --box 0,0,1000,1000");
 stroma(
   "run position-gnn run --out model --device cpu --epochs 1 --baselines mean --rna-width 4 --joint-width 4 --graph-blocks 4x1 --head-width 4",
 );
+stroma("run review run --out review --steps steps");
+// The review drew on its clustering's groups, and on nothing else of its steps.
+const groups = join(cwd, "steps/cluster/review/cell_groups.csv");
+const groupsText = readFileSync(groups);
+rmSync(join(cwd, "steps"), { recursive: true });
+mkdirSync(dirname(groups), { recursive: true });
+writeFileSync(groups, groupsText);
+
+stroma("simulate stacks --kind merfish --tiles 1 --tile-size 64 --planes 6 --density 2 --drift 0 --warp 0");
+stroma(
+  "run decode-merfish stacks --out decoded --registration none --deconvolve none --no-refine --fuse projection --cell-diameter 5",
+);
+
+stroma("simulate immune --cells 300 --tissue immune");
+stroma("run immune-resistance immune --out screen");
+copyFileSync(join(cwd, "screen/markers.json"), join(cwd, "markers.json"));
+// These are large, and hold no further format.
+for (const name of ["stacks", "immune", "screen"]) rmSync(join(cwd, name), { recursive: true });
 
 const bases = "ACGGTCATTGCAGGCTAACGTTAGCCATGCGATACCTGGA";
 const opposite = [...bases]
@@ -55,6 +73,11 @@ const selection = {
   ],
 };
 await connection.sendRequest("stroma/selection/put", { run, selection });
+// One bit per cell: the first three.
+await connection.sendRequest("stroma/selection/put", {
+  run,
+  selection: { name: "Listed", color: "#0000ff", cells: "Bw==" },
+});
 await connection.sendRequest("stroma/view/save", { run, name: "Start", state: {} });
 stop();
 

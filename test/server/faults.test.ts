@@ -188,7 +188,8 @@ describe("input that does not stay as it is", () => {
     const pack = (level) => create({ gzip: { level }, cwd: run, file: input }, ["cells.parquet"]);
     const find = async () => {
       const parent = { dataset: await openDataset(input), seed: 0, threads: 1, out, parameters: {} };
-      return (await new StepRunner(parent).find({ analysis: "qc", parameters: {}, folder: root, reuse: "latest" }))?.folder;
+      return (await new StepRunner(parent).find({ analysis: "qc", parameters: {}, folder: root, reuse: "latest" }))
+        ?.folder;
     };
     await pack(1);
     await runAnalysis({ analysis: "qc", input, out, parameters: {}, settings: {} }, () => undefined);
@@ -319,7 +320,8 @@ test("a GPU's driver that crashes costs the GPU alone", async () => {
 
 test("a job that cannot fit says so before it starts", async () => {
   const out = join(scratch(), "out");
-  const start = (analysis, input) => runAnalysis({ analysis, input, out, parameters: {}, settings: {} }, () => undefined);
+  const start = (analysis, input) =>
+    runAnalysis({ analysis, input, out, parameters: {}, settings: {} }, () => undefined);
   expect(stroma(["run", "cluster", SIMULATED, "--out", out], { STROMA_MEMORY_GB: "0.1" })).toMatchObject({
     status: 2,
     stderr: expect.stringMatching(/^stroma: cluster needs about \d+ MB of memory for simulated, and has 100 MB/),
@@ -328,7 +330,9 @@ test("a job that cannot fit says so before it starts", async () => {
   await expect(start("cluster", SIMULATED)).rejects.toThrow(/^cluster needs about \d+ MB .* and has 105 MB/);
   vi.stubEnv("STROMA_MEMORY_GB", "0.205");
   const sheet = writeSheet(join(scratch(), "samples.csv"), [{ run: SIMULATED }, { run: IMMUNE }]);
-  await expect(start("cluster-samples", sheet)).rejects.toThrow(/^cluster-samples needs about \d+ MB of memory for 2 samples/);
+  await expect(start("cluster-samples", sheet)).rejects.toThrow(
+    /^cluster-samples needs about \d+ MB of memory for 2 samples/,
+  );
   expect(existsSync(out)).toBe(false);
 });
 

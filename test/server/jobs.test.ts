@@ -65,7 +65,10 @@ test("cancelling a running and a waiting job leaves nothing", async () => {
 
 test("a job whose process hangs as it exits gives its result all the same", async () => {
   const hang = "Atomics.wait(new(Int32Array)(new(SharedArrayBuffer)(4)),0,0)";
-  vi.stubEnv("NODE_OPTIONS", `--import=data:text/javascript,/job.mjs$/.test(process.argv[1])&&process.on('exit',()=>${hang})`);
+  vi.stubEnv(
+    "NODE_OPTIONS",
+    `--import=data:text/javascript,/job.mjs$/.test(process.argv[1])&&process.on('exit',()=>${hang})`,
+  );
   server.stop();
   server = await startServer(root);
   expect(existsSync((await checkQuality()).result)).toBe(true);

@@ -1,8 +1,9 @@
 /** What earlier releases stored still opens. test/reference/make-stored.mjs writes the archives. */
-import { readdirSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { extract } from "tar";
 import { expect, onTestFinished, test } from "vitest";
+import { readMarkerSet } from "../../server/src/analyses/immune-resistance/marker-set";
 import { scratch } from "../support/fixtures";
 import { startServer } from "../support/server";
 import { infoOf } from "../support/stores";
@@ -19,10 +20,15 @@ test.for(readdirSync("test/reference").filter((name) => name.startsWith("stored-
     "crop crop",
     "curate A",
     "position-gnn model",
+    "review review",
   ]);
-  for (const { ref } of results) {
-    const { tables, figures, warnings } = await server.request("report", { run, result: ref.result });
-    expect(warnings.filter((text) => /its input/i.test(text))).toEqual([]);
+  // The stacks that were decoded are not kept.
+  const decoded = join(root, "decoded");
+  for (const { ref } of [...results, { ref: { run: "", result: decoded } }]) {
+    const { tables, figures, warnings } = await server.request("report", { run: ref.run, result: ref.result });
+    expect(warnings.filter((text) => /its input/i.test(text))).toEqual(
+      ref.run ? [] : [expect.stringMatching(/no longer at/)],
+    );
     expect(figures.every(({ spec }) => Object.keys(spec).length > 0)).toBe(true);
     for (const { ref: table } of tables)
       expect((await server.request("table/page", { table, offset: 0, limit: 1 })).columns).not.toEqual([]);
@@ -33,6 +39,14 @@ test.for(readdirSync("test/reference").filter((name) => name.startsWith("stored-
   expect((await server.request("view/embedding", { run, embedding: embeddings[0].id })).x).toHaveLength(60);
 
   expect(await infoOf(join(root, "crop"))).toMatchObject({ cells: 60, problems: [] });
+  expect(await infoOf(decoded)).toMatchObject({ cells: 1, geneCounts: 49, transcripts: 51, problems: [] });
+  const [{ source }] = (await server.request("view/images", { run: decoded, added: [] })).images;
+  expect((await server.request("view/histogram", { run: decoded, source, channel: 0, z: 0 })).high).toBeGreaterThan(0);
+  const page = join(scratch(), "report.html");
+  await server.request("file/export", { result: join(root, "review"), file: "report.html", path: page });
+  expect(readFileSync(page, "utf8")).toMatch(/^<!DOCTYPE html>/i);
+  await expect(readMarkerSet(join(root, "markers.json"))).resolves.toHaveProperty("niches");
+
   const predicting = {
     run,
     analysis: "position-gnn",
@@ -49,7 +63,7 @@ test.for(readdirSync("test/reference").filter((name) => name.startsWith("stored-
   expect(await server.request("probes/hits", { source: join(root, "probes"), probe: "G1|N1|p1" })).toHaveLength(2);
   expect((await server.request("study/status", { study: join(root, "study") })).state).toBe("done");
   expect(await server.request("selection/list", { run })).toMatchObject({
-    selections: [{ name: "Corner" }],
+    selections: [{ name: "Corner" }, { name: "Listed", cells: "BwAAAAAAAAA=" }],
     problems: [],
   });
   expect(await server.request("view/saved", { run })).toMatchObject({ views: [{ name: "Start" }], problems: [] });

@@ -23,7 +23,8 @@ export async function isUnchanged({ input }: ResultRecord, dataset: Dataset, oth
   const byName = groupBy(await inputsOf(dataset, [...otherFiles, ...archiveOf(dataset)]), ({ file }) => file);
   for (const fingerprint of input.fingerprints) {
     const namesakes = byName.get(fingerprint.file) ?? [];
-    if (!(await Promise.all(namesakes.map(({ path }) => compareFile(path, fingerprint)))).includes("same")) return false;
+    if (!(await Promise.all(namesakes.map(({ path }) => compareFile(path, fingerprint)))).includes("same"))
+      return false;
   }
   return input.fingerprints.length > 0;
 }

@@ -74,4 +74,3 @@ export async function overviewReport(run: OpenRun): Promise<Report> {
     ],
   };
 }
-

@@ -49,7 +49,10 @@ export async function checkDraft(draft: StudyDraft, out: string): Promise<{ stud
   if (draft.samples.length > MAX_SAMPLES || draft.steps.length > MAX_STEPS)
     throw new UserError(`A study has at most ${MAX_SAMPLES} samples and ${MAX_STEPS} steps. Split it.`);
   const [folder, samples] = [realPath(out), await samplesOf(draft.samples)];
-  await checkNewFolder(folder, samples.map(({ run }) => run));
+  await checkNewFolder(
+    folder,
+    samples.map(({ run }) => run),
+  );
   if (hasColumn(samples, GROUPS_COLUMN))
     for (const [s, path] of valuesIn(samples, GROUPS_COLUMN, "the cell groups", true).entries())
       samples[s].facts[GROUPS_COLUMN] = pathInSheet(draft.sheet ?? folder, path);
