@@ -3,7 +3,7 @@ import { existsSync, linkSync, mkdirSync, readdirSync, writeFileSync } from "nod
 import { join } from "node:path";
 import { simulatedStacks } from "./merfish.mjs";
 import { probesAndTranscriptome } from "./probes.mjs";
-import { emptyFolder, HOME, simulatedIn, slideStain } from "./setup.mjs";
+import { analyse, emptyFolder, HOME, simulatedIn, slideStain } from "./setup.mjs";
 import { writeProbes } from "./transcriptome.mjs";
 
 export const USUAL_CELLS = 100_000;
@@ -72,7 +72,10 @@ export const SCALE_CASES = {
   aggregate: onSlide(),
   rasterize: onSlide(),
   bin: withFlags("--shape", "hex", "--size", 20),
-  align: (size) => [slide(size), "--moving", slideStain(), "--pairs", "0,0,10,10;900,0,910,12;0,900,8,910"],
+  align: async (size) => {
+    const image = await analyse("rasterize", slide(size), ["--pixel-size", 1]);
+    return [slide(size), "--moving", image.out, "--pairs", "0,0,10,10;900,0,910,12;0,900,8,910"];
+  },
   tiles: (size) => [stained(slide(size), size), "--size", 32, "--pixels", 16],
   "probe-off-targets": (size) => {
     const { probes, target, annotation } = probesAndTranscriptome();
