@@ -71,7 +71,7 @@ await Promise.all([
   // The compiler has global state, so kernels take turns.
   compileKernel("nearest").then(() => compileKernel("umap")),
   copyOnnxRuntime("dist", `${process.platform}-${process.arch}`),
-  copyFile("scripts/worker-start.cjs", "dist/worker.cjs"),
+  ...["worker", "tiles"].map((name) => copyFile("scripts/worker-start.cjs", `dist/${name}.cjs`)),
   cp("workflow", "dist/workflow", { recursive: true }),
   copyFile("node_modules/@resvg/resvg-wasm/index_bg.wasm", "dist/resvg.wasm"),
   copyFile("node_modules/@cornerstonejs/codec-openjpeg/dist/openjpegwasm_decode.wasm", "dist/openjpeg.wasm"),

@@ -19,7 +19,7 @@ export function onTileThread<Kind extends keyof ImageWork>(
   order: ImageWork[Kind]["order"],
   { version, affinity, signal }: { version: string; affinity: number; signal: AbortSignal },
 ): Promise<ImageWork[Kind]["outcome"]> {
-  const options = { filename: distFile("tiles.mjs"), minThreads: 0, maxThreads: 1, idleTimeout: IDLE_MS, execArgv: [] };
+  const options = { filename: distFile("tiles.cjs"), minThreads: 0, maxThreads: 1, idleTimeout: IDLE_MS, execArgv: [] };
   const lane = (lanes[affinity % THREAD_COUNT] ??= { thread: new Piscina(options), last: Promise.resolve() });
   const done = lane.last.then(async () => {
     signal.throwIfAborted();
