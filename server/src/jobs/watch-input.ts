@@ -20,7 +20,8 @@ export async function watchInput(dataset: Dataset, otherFiles: string[]): Promis
     await before.get(path);
   };
   const used = (): string[] => distinct([...usedPathsOf(dataset), ...otherFiles]);
-  for (const name of PART_NAMES) for (const { path } of dataset[name].sources) await note(path);
+  // A copy may be a folder of thousands of files, so it is looked at only if the analysis comes to read it.
+  for (const name of PART_NAMES) dataset[name].beforeReading = note;
   for (const path of used()) await note(path);
   return async () => {
     for (const path of used()) {

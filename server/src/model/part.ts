@@ -21,6 +21,8 @@ export function isSlowToOpen(source?: Source<unknown>): boolean {
 export class Part<T> {
   private readonly opened = new Map<Source<T>, Promise<T | undefined>>();
   private readonly broken = new Map<Source<T>, FileError>();
+  /** Awaited whenever a copy is about to be read, here or through a mapped part. */
+  beforeReading?: (path: string) => Promise<void> | undefined;
 
   /** `whenAbsent` says what is missing and which files would supply it. */
   constructor(
@@ -37,7 +39,9 @@ export class Part<T> {
       return value === undefined ? undefined : change(value, source.path);
     };
     const sources = this.sources.map((source) => ({ ...source, open: () => open(source) }));
-    return new Part(sources, this.whenAbsent, this.usedPaths);
+    const part = new Part(sources, this.whenAbsent, this.usedPaths);
+    part.beforeReading = (path) => this.beforeReading?.(path);
+    return part;
   }
 
   get problems(): FileError[] {
@@ -46,6 +50,7 @@ export class Part<T> {
 
   /** Runs `work` on one copy. Undefined if that copy is broken or lacks the part. `work` must read no other part. */
   async withCopy<R>(source: Source<T>, work: (value: T) => Promise<R> | R): Promise<{ result: R } | undefined> {
+    await this.beforeReading?.(source.path);
     if (this.broken.has(source)) return undefined;
     try {
       if (!this.opened.has(source)) this.opened.set(source, source.open());
