@@ -25,3 +25,10 @@ test("one that is cut short, or is an oval, is named", async () => {
   await expect(cornersIn(join(folder, "short.roi"))).rejects.toThrow("short.roi is no whole ImageJ region");
   await expect(cornersIn(join(folder, "oval.roi"))).rejects.toThrow("oval.roi is an oval");
 });
+
+test("in a table of vertices, a ring that closes ends its polygon, and padding does not", async () => {
+  const triangle = (x) => `${x},0\n${x + 4},0\n${x},4\n${x},0\n`;
+  const text = `x,y\n${triangle(0)}0,0\n${triangle(10)}${triangle(20)}`;
+  const { geometry } = await readPolygonFile(join(folderWith({ "a.csv": text }), "a.csv"));
+  expect(nestedOf(geometry, 0).map(([ring]) => ring[0][0])).toEqual([0, 10, 20]);
+});

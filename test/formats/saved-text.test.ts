@@ -85,3 +85,13 @@ test.for([
   vi.stubEnv("STROMA_CODE_PAGE", codePage);
   expect(await readText(path)).toBe(`group\n${word}\n`);
 });
+
+test("labels that only look alike are one group and one condition", async () => {
+  const labels = ["naïve T", "naïve T".normalize("NFD"), "naïve\xa0T"];
+  const table = (header) => `${header}\n${labels.map((label, row) => `r${row},${label}\n`).join("")}`;
+  const folder = folderWith({ "groups.csv": table("cell_id,group"), "samples.csv": table("run,condition") });
+  expect((await readCellGroups(join(folder, "groups.csv"))).column.categories).toEqual(["naïve T"]);
+  expect((await readSampleSheet(join(folder, "samples.csv"))).map(({ facts }) => facts.condition)).toEqual(
+    Array(3).fill("naïve T"),
+  );
+});

@@ -64,6 +64,16 @@ test.each([
   await expect(read(fileWith(text))).rejects.toThrow(message);
 });
 
+test("bits and rounds may be in a spreadsheet's scientific form", async () => {
+  const { words } = await readCodebook(fileWith("gene_id,bit1,bit2,bit3\nA,1E+00,0.00E+00,1.00E+00\n"));
+  expect(words).toEqual([{ name: "A", bits: [1, 3] }]);
+  expect(await readBitOrder(fileWith("round;a;b\n1E+00;bit 2;1,20E+01\n"))).toEqual([
+    { round: 1, channel: 1, bit: 2 },
+    { round: 1, channel: 2, bit: 12 },
+  ]);
+  await expect(readBitOrder(fileWith("round,a\n1.5E+00,1\n"))).rejects.toThrow(/not a whole number/);
+});
+
 test("a datastore of the layout 0.2 counts from 0, and its registered stacks are taken as aligned", async () => {
   const array = (path, value) => ({
     [`${path}/.zarray`]: JSON.stringify({

@@ -106,6 +106,12 @@ test("JSON that nests without end is refused", async () => {
   await expect(readJsonObject(join(folderWith({ a: "[".repeat(1e6) }), "a"))).rejects.toThrow(/limit of 100 levels/);
 });
 
+test("a slip in edited JSON is named by its line", async () => {
+  await expect(readJsonObject(join(folderWith({ a: '{\n"a": 1,\n}' }), "a"))).rejects.toThrow(
+    /on line 3\).*no comma before/,
+  );
+});
+
 describe("MEX", () => {
   test("any matrix comes back as it was written", async () => {
     const counts = fc

@@ -5,6 +5,7 @@ import { GeometryBuilder, mapGeometry, nestedOf, type Geometry } from "../../mod
 import { groupBy } from "../../support/collections";
 import { FileError } from "../../support/errors";
 import { Table } from "../tables/table";
+import { oneSpelling } from "../text/delimited";
 import { dig, readJsonObject } from "../text/json";
 import { readGeoParquet } from "./geoparquet";
 import { isRoiName, readRois } from "./imagej-rois";
@@ -70,20 +71,35 @@ export function polygonsInJson(path: string, json: Record<string, unknown>): Nam
       .find((value) => value !== "");
     names.push(String(name ?? `region_${names.length + 1}`));
   }
-  const [polygons, umPerUnit] = [finished(path, builder, names), Number(dig(json, UNIT_MEMBER, "umPerUnit"))];
+  const [polygons, umPerUnit] = [
+    finished(path, builder, oneSpelling(names)),
+    Number(dig(json, UNIT_MEMBER, "umPerUnit")),
+  ];
   return umPerUnit > 0 ? { ...polygons, geometry: mapGeometry(polygons.geometry, scaling(umPerUnit)) } : polygons;
+}
+
+/** Where the vertices come back to the first, and enough follow, a further polygon begins. */
+function partsOf(vertices: number[][]): number[][][][] {
+  const rings: number[][][] = [[]];
+  vertices.forEach((vertex, v) => {
+    const ring = rings[rings.length - 1];
+    const isClosed = ring.push(vertex) > 3 && ring[0][0] === vertex[0] && ring[0][1] === vertex[1];
+    // Some programs pad a ring by repeating its last vertex.
+    if (isClosed && v + 3 < vertices.length && vertices[v + 1].join() !== vertex.join()) rings.push([]);
+  });
+  return rings.map((ring) => [ring]);
 }
 
 async function readVertexTable(path: string): Promise<NamedPolygons> {
   const keys = ["selection", "region", "name"];
   const table = await Table.open(path, { required: ["x", "y"], text: keys, numeric: ["x", "y"] });
   const [[x, y], key] = [await table.numbers("x", "y"), keys.find((name) => table.has(name))];
-  const owners = key ? await table.texts(key) : [];
+  const owners = key ? oneSpelling(await table.texts(key)) : [];
   const [builder, rings] = [
     new GeometryBuilder(),
     groupBy(x.keys(), (row) => owners.at(row)?.normalize() || "region_1"),
   ];
-  for (const rows of rings.values()) builder.add([[rows.map((row) => [x[row], y[row]])]]);
+  for (const rows of rings.values()) builder.add(partsOf(rows.map((row) => [x[row], y[row]])));
   return finished(path, builder, [...rings.keys()]);
 }
 

@@ -2,6 +2,7 @@
 import type { Codebook, Codeword } from "../../model/stacks";
 import { groupBy } from "../../support/collections";
 import { FileError } from "../../support/errors";
+import { firstColumn } from "../text/delimited";
 import { unguardText } from "../text/write-csv";
 import { readSmallTable } from "./small-table";
 
@@ -11,13 +12,11 @@ const BARCODES = ["barcode", "codeword", "code"];
 const NOT_BITS = /^(|.*_id|id|index|notes?|comments?|remarks?|unnamed.*)$/;
 const BIT = /^(?:bit|readout)_?(\d+)$/;
 
-const placeOf = (names: string[], wanted: string[]): number =>
-  names.indexOf(wanted.find((name) => names.includes(name)) ?? "\n");
-
 /** Undefined for anything but the ways in which programs write 0 and 1. */
 function isOn(field: string): boolean | undefined {
   const text = field.normalize("NFKC");
-  return /^(1([.,]0+)?|true)$/i.test(text) ? true : /^(|0([.,]0+)?|false)$/i.test(text) ? false : undefined;
+  if (/^(1([.,]0+)?(e\+?0+)?|true)$/i.test(text)) return true;
+  return /^(|0([.,]0+)?(e\+?0+)?|false)$/i.test(text) ? false : undefined;
 }
 
 /** Each row is a name and then its bits. `place` says where a row is, for messages. */
@@ -55,13 +54,13 @@ export function codebookOfRows(path: string, rows: string[][], place: (row: numb
 export async function readCodebook(path: string): Promise<Codebook> {
   const fits = (names: string[]): boolean =>
     names.filter((name) => BIT.test(name)).length > 2 ||
-    (placeOf(names, NAMES) >= 0 && (placeOf(names, BARCODES) >= 0 || names.filter(Boolean).length > 3));
+    (firstColumn(names, NAMES) >= 0 && (firstColumn(names, BARCODES) >= 0 || names.filter(Boolean).length > 3));
   const { names, rows } = await readSmallTable(
     path,
     { wanted: "gene_id and one per bit, or name and barcode", fits },
     MAX_WORDS,
   );
-  const [name, barcode] = [Math.max(0, placeOf(names, NAMES)), placeOf(names, BARCODES)];
+  const [name, barcode] = [Math.max(0, firstColumn(names, NAMES)), firstColumn(names, BARCODES)];
   const numberOf = (column: number): number => Number(BIT.exec(names[column])?.[1]);
   const numbered = [...names.keys()]
     .filter((column) => numberOf(column) >= 0)

@@ -1,7 +1,8 @@
 /** The short tables that describe an experiment, read whole. */
+import { formatNumber } from "../../protocol/text";
 import { FileError } from "../../support/errors";
 import { canonicalName, eachRow, findHeader, type HeaderRule } from "../text/delimited";
-import { looksNumeric, NumberStyle } from "../text/numbers";
+import { looksNumeric, NumberStyle, wholeNumberIn } from "../text/numbers";
 
 export interface Row {
   line: number;
@@ -25,7 +26,7 @@ export async function readSmallTable(path: string, rule: HeaderRule, maxRows: nu
     if (rows.push({ fields, line }) > maxRows)
       throw new FileError(
         path,
-        `it passes the limit of ${maxRows.toLocaleString("en-US")} rows`,
+        `it passes the limit of ${formatNumber(maxRows)} rows`,
         "Check that it is the right file.",
       );
   });
@@ -43,8 +44,8 @@ export async function readSmallTable(path: string, rule: HeaderRule, maxRows: nu
     rows,
     refuse,
     whole(row, column) {
-      const digits = /^(?:[a-z]+[ _-]?)?\+?(\d{1,9})(?:[.,]0{1,2})?$/i.exec(row.fields[column].normalize("NFKC"));
-      return digits ? Number(digits[1]) : refuseField(row, column, "a whole number");
+      const value = wholeNumberIn(row.fields[column].normalize("NFKC").replace(/^[a-z]+[ _-]?/i, ""));
+      return value !== undefined && value < 1e9 ? value : refuseField(row, column, "a whole number");
     },
     numbers(columns) {
       const style = new NumberStyle(path, header.delimiter);

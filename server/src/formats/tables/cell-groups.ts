@@ -2,7 +2,7 @@
 import { categoryColumn, type CategoryColumn } from "../../model/columns";
 import { FileError } from "../../support/errors";
 import { isMissing } from "../text/numbers";
-import { canonicalName } from "../text/delimited";
+import { canonicalName, oneSpelling } from "../text/delimited";
 import { unguardText } from "../text/write-csv";
 import { checkedIds } from "./cell-columns";
 import { Table } from "./table";
@@ -32,7 +32,8 @@ export async function readCellGroups(
   });
   const [id, name] = oneOf.find((pair) => pair.every((wanted) => table.has(wanted))) ?? oneOf[0];
   const ids = checkedIds(path, (await table.texts(id)).map(unguardText));
-  const groups = categoryColumn((await table.texts(name)).map((label) => (isMissing(label) ? "" : unguardText(label))));
+  const labels = oneSpelling(await table.texts(name));
+  const groups = categoryColumn(labels.map((label) => (isMissing(label) ? "" : unguardText(label))));
   if (groups.categories.length === 0)
     throw new FileError(path, `its column ${name} is empty`, "Give each cell its group there.");
   const colorColumn = COLOR_COLUMNS.find((wanted) => table.has(wanted));

@@ -7,7 +7,16 @@ import { stampOf } from "../../support/locations";
 import { localCopy } from "../../support/remote/remote-file";
 import { withScratchFolder } from "../../support/staging";
 import { isGzipped, openBytes } from "../text/decode";
-import { canonicalName, eachRow, findHeader, MISSING_WORDS, needsColumns, type Header } from "../text/delimited";
+import {
+  canonicalName,
+  eachRow,
+  findHeader,
+  MISSING_WORDS,
+  needsColumns,
+  refuseTotal,
+  TOTAL_PATTERN,
+  type Header,
+} from "../text/delimited";
 import { isMissing, looksNumeric, NumberStyle } from "../text/numbers";
 import { quoteField } from "../text/write-csv";
 import { identifier, literalPath, queryRows } from "./duckdb";
@@ -23,7 +32,7 @@ export interface TableSchema {
   key?: string;
 }
 
-const NOT_A_KEY = "^((grand )?(totals?|sum):?)?$";
+const NOT_A_KEY = `^(${TOTAL_PATTERN})?$`;
 
 export async function csvAsParquet(path: string, schema: TableSchema): Promise<string> {
   const stamp = await reading(path, "a text table", () => stampOf(path));
@@ -95,12 +104,11 @@ async function rewriteClean(path: string, header: Header, schema: TableSchema, t
   const canonical = header.names.map(canonicalName);
   const isNumeric = canonical.map((name) => name !== "" && !schema.text.includes(name));
   const style = new NumberStyle(path, header.delimiter);
-  const [key, notAKey] = [canonical.indexOf(schema.key ?? "?"), new RegExp(NOT_A_KEY, "i")];
+  const key = canonical.indexOf(schema.key ?? "?");
   await eachRow(path, header, (fields, line) => {
-    if (key >= 0 && notAKey.test(fields[key])) {
-      const fault = fields[key] === "" ? `has no ${canonical[key]}` : "is a total";
-      throw new FileError(path, `line ${line} ${fault}`, "Mend or remove that line.");
-    }
+    if (fields[key] === "")
+      throw new FileError(path, `line ${line} has no ${canonical[key]}`, "Mend or remove that line.");
+    if (key >= 0) refuseTotal(path, fields[key], line);
     canonical.forEach((name, i) => {
       if (!isNumeric[i] || isMissing(fields[i])) return;
       const isDeclared = schema.numeric.includes(name);

@@ -1,9 +1,9 @@
 /** A list of genes, with or without a header, and perhaps with a group and a colour for each. */
 import type { ListedGene } from "../../protocol/view";
 import { distinct } from "../../support/collections";
-import { FileError, reading } from "../../support/errors";
+import { FileError } from "../../support/errors";
 import { readText } from "../text/decode";
-import { canonicalName, headerlessRows } from "../text/delimited";
+import { canonicalName, firstColumn, headerlessRows } from "../text/delimited";
 import { unguardText } from "../text/write-csv";
 import { colorIn, COLOR_COLUMNS, GROUP_COLUMNS } from "./cell-groups";
 
@@ -15,7 +15,7 @@ export async function readGeneList(
   path: string,
   panel: Map<string, string>,
 ): Promise<{ genes: ListedGene[]; unknown: string[] }> {
-  const text = await reading(path, "a gene list", () => readText(path));
+  const text = await readText(path);
   if (text.split("\n", MAX_ROWS + 1).length > MAX_ROWS)
     throw new FileError(path, "it passes the limit of 200,000 lines for a gene list", "Keep the genes to show.");
   const rows = headerlessRows(text.replaceAll("|", "\t")).map((row) => row.map(unguardText));
@@ -23,8 +23,7 @@ export async function readGeneList(
   const first = rows.findIndex((row) => row.some((field) => known(field)));
   if (first < 0)
     throw new FileError(path, "none of its genes is on this run's panel", "Check the species and the names.");
-  const columnOf = (row: string[], names: string[]): number =>
-    names.map((name) => row.map(canonicalName).indexOf(name)).find((column) => column >= 0) ?? -1;
+  const columnOf = (row: string[], names: string[]): number => firstColumn(row.map(canonicalName), names);
   const headerRow = rows.slice(0, first).findLastIndex((row) => columnOf(row, GENE_COLUMNS) >= 0);
   const [header, body] = [rows[headerRow], rows.slice(headerRow + 1)];
   // Without a header, the groups follow the genes.

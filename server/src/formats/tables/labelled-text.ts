@@ -2,7 +2,7 @@
 import { NumberList } from "../../model/geometry";
 import { MAX_ENTRIES } from "../../model/matrix";
 import { FileError } from "../../support/errors";
-import { eachRow, findHeader, type Header } from "../text/delimited";
+import { eachRow, findHeader, oneSpelling, refuseTotal, type Header } from "../text/delimited";
 import { isMissing, looksNumeric } from "../text/numbers";
 import { unguardText } from "../text/write-csv";
 import { numberReader } from "./wide-table";
@@ -33,7 +33,7 @@ export async function readTextColumns(path: string): Promise<Map<string, string[
       );
     columns.forEach((column, c) => column.push(isMissing(fields[c] ?? "") ? "" : unguardText(fields[c])));
   });
-  return new Map(header.names.flatMap((name, c) => (name === "" && c > 0 ? [] : [[name, columns[c]]])));
+  return new Map(header.names.flatMap((name, c) => (name === "" && c > 0 ? [] : [[name, oneSpelling(columns[c])]])));
 }
 
 export interface NumberGrid {
@@ -84,8 +84,7 @@ export async function readNumberGrid(path: string, textColumns: string[] = []): 
         "it passes the limit of 130 million values that are not 0",
         "Save it as .h5ad, or keep fewer cells.",
       );
-    if (/^((grand )?totals?|sum):?$/i.test(fields[0]))
-      throw new FileError(path, `line ${line} is a total`, "Remove that line.");
+    refuseTotal(path, fields[0], line);
     row++;
   });
   if (!numeric?.length)

@@ -11,6 +11,14 @@ const MAX_COLUMNS = 50_000;
 
 export const MISSING_WORDS = ["", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "None", "-"];
 
+/** What a spreadsheet's row of totals starts with, in any letter case. Valid in JavaScript and in SQL. */
+export const TOTAL_PATTERN = "(grand )?(totals?|sum):?";
+const TOTAL = new RegExp(`^(${TOTAL_PATTERN})$`, "i");
+
+export function refuseTotal(path: string, label: string, line: number): void {
+  if (TOTAL.test(label)) throw new FileError(path, `line ${line} is a total`, "Remove that line.");
+}
+
 /** The form in which column names are compared: "X Centroid" and "x.centroid" are `x_centroid`. */
 export function canonicalName(name: string): string {
   return name
@@ -18,6 +26,21 @@ export function canonicalName(name: string): string {
     .replace(/([a-z])([A-Z])/g, "$1_$2")
     .toLowerCase()
     .replace(/[\s.-]+/g, "_");
+}
+
+/** Where the first of the `wanted` names that a header has stands, or −1. */
+export function firstColumn(names: string[], wanted: string[]): number {
+  return wanted.map((name) => names.indexOf(name)).find((column) => column >= 0) ?? -1;
+}
+
+/** Labels that look alike are made one: those that differ only in how an accent is encoded, or in a no-break space. */
+export function oneSpelling(labels: string[]): string[] {
+  if (!labels.some((label) => /[\xa0\u202f\p{M}]/u.test(label))) return labels;
+  const written = new Set(labels);
+  return labels.map((label) => {
+    const plain = label.normalize().replace(/[\xa0\u202f]/g, " ");
+    return written.has(plain) ? plain : label;
+  });
 }
 
 export function tidyField(field: string): string {

@@ -1,4 +1,4 @@
-import { FileError, reading } from "../../support/errors";
+import { FileError, messageOf, reading } from "../../support/errors";
 import { readText } from "./decode";
 
 const MAX_DEPTH = 100;
@@ -28,12 +28,27 @@ export function parseLenientJson(text: string): unknown {
   }
 }
 
+function parseFile(path: string, text: string): unknown {
+  try {
+    return parseLenientJson(text);
+  } catch (error) {
+    const [detail] = messageOf(error).split(/ at position|\n/);
+    const position = /at position (\d+)/.exec(messageOf(error))?.[1];
+    const place = position ? ` on line ${text.slice(0, Number(position)).split("\n").length}` : "";
+    throw new FileError(
+      path,
+      `it is incomplete or is not JSON (${detail.slice(0, 200)}${place})`,
+      "Copy it again or, if it was edited, mend it: JSON has no comments, and no comma before a closing bracket.",
+    );
+  }
+}
+
 /** With `allowsList`, a list at the top comes back as the member `features`, as QuPath writes GeoJSON. */
 export function readJsonObject(path: string, allowsList = false): Promise<Record<string, unknown>> {
   return reading(path, "JSON", async () => {
     const text = await readText(path);
     if (isTooDeep(text)) throw new FileError(path, `it nests deeper than the limit of ${MAX_DEPTH} levels`);
-    const value = parseLenientJson(text);
+    const value = parseFile(path, text);
     if (allowsList && Array.isArray(value)) return { features: value };
     if (!isRecord(value)) throw new FileError(path, "it does not hold a JSON object");
     return value;

@@ -17,6 +17,15 @@ function plain(field: string): string {
     .replace(/^−/, "-");
 }
 
+/** A count as programs write it: 12, 12.0 or 1.2E+01. Undefined for anything else, and for 12.000, which may be thousands. */
+export function wholeNumberIn(field: string): number | undefined {
+  const text = field.normalize("NFKC");
+  const value = /^\+?(\d+([.,]0{1,2}|[.,]0{4,})?|\d([.,]\d+)?e\+?\d+)$/i.test(text)
+    ? Number(text.replace(",", "."))
+    : NaN;
+  return Number.isSafeInteger(value) ? value : undefined;
+}
+
 export function looksNumeric(field: string): boolean {
   const text = plain(field);
   return WITH_POINT.test(text) || WITH_COMMA.test(text);

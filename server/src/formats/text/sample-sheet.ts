@@ -3,7 +3,7 @@ import { dirname, resolve } from "node:path";
 import type { StudySample } from "../../protocol/study";
 import { isAddress } from "../../protocol/text";
 import { FileError } from "../../support/errors";
-import { canonicalName, eachRow, findHeader, needsColumns } from "./delimited";
+import { canonicalName, eachRow, findHeader, firstColumn, needsColumns, oneSpelling } from "./delimited";
 import { isMissing } from "./numbers";
 import { unguardText } from "./write-csv";
 
@@ -44,8 +44,8 @@ export async function readSampleSheet(path: string): Promise<StudySample[]> {
   });
   const columns = header.names.map(canonicalName);
   // Where a sheet has both, `run` is often the instrument's run, and the path is in the other.
-  const runAt = columns.indexOf(RUN_COLUMNS.findLast((name) => columns.includes(name)) ?? "");
-  const nameAt = columns.indexOf(NAME_COLUMNS.find((name) => columns.includes(name)) ?? "\n");
+  const runAt = firstColumn(columns, RUN_COLUMNS.toReversed());
+  const nameAt = firstColumn(columns, NAME_COLUMNS);
   const rows: StudySample[] = [];
   await eachRow(path, header, (raw, line) => {
     const fields = columns.map((_, c) => unguardText(raw[c] ?? ""));
@@ -58,5 +58,7 @@ export async function readSampleSheet(path: string): Promise<StudySample[]> {
     rows.push({ name: fields[nameAt] ?? "", run: pathInSheet(path, fields[runAt]), facts: Object.fromEntries(facts) });
   });
   if (rows.length === 0) throw new FileError(path, "it lists no sample", "Add a row for each run.");
+  for (const name of Object.keys(rows[0].facts))
+    oneSpelling(rows.map(({ facts }) => facts[name])).forEach((value, row) => (rows[row].facts[name] = value));
   return rows;
 }
