@@ -1,15 +1,14 @@
 /** Text with a row for each cell: its id, perhaps its position and other facts, and a column for each gene. */
-import { readFile, writeFile } from "node:fs/promises";
-import { join } from "node:path";
 import type { Series } from "../../model/frame";
 import type { Matrix } from "../../model/matrix";
 import { FileError, reading } from "../../support/errors";
 import { stampOf } from "../../support/locations";
 import { toFeature } from "../tenx/feature-types";
-import { canonicalName, eachRow, findHeader, type Header, type HeaderRule } from "../text/delimited";
-import { isMissing, looksNumeric, NumberStyle } from "../text/numbers";
+import { canonicalName, eachRow, findHeader, refuseTotal, type Header, type HeaderRule } from "../text/delimited";
+import { looksNumeric, NumberStyle } from "../text/numbers";
 import { unguardText } from "../text/write-csv";
 import { cachedMatrix } from "./block-matrix";
+import { FactWriter, readFacts } from "./fact-files";
 
 /** The first pair that a table has is its cells' positions. */
 export const CENTROIDS = [
@@ -57,7 +56,7 @@ export async function numberReader(path: string, header: Header): Promise<(field
 /** A column is a gene unless its name is a known fact's, it stands before the id or position, or it starts with text. */
 export async function openWideTable(path: string, hasNoGenes = false): Promise<WideTable> {
   const stamp = await reading(path, "a text table", () => stampOf(path));
-  const matrix = await cachedMatrix(path, ["wide", stamp, hasNoGenes], async (add, folder) => {
+  const matrix = await cachedMatrix(path, ["wide, by column", stamp, hasNoGenes], async (add, folder) => {
     const header = await findHeader(path, HEADER);
     const [{ names }, toNumber] = [header, await numberReader(path, header)];
     const canonical = names.map(canonicalName);
@@ -72,7 +71,7 @@ export async function openWideTable(path: string, hasNoGenes = false): Promise<W
     // Only a short run of columns at the start can be facts by their place.
     const lead = Math.max(-1, ...[id, ...pair].filter((column) => column < 20));
     const fov = names[id] === "cell_ID" ? canonical.indexOf("fov") : -1;
-    const [cellIds, facts] = [[] as string[], new Map<number, string[]>()];
+    const [cellIds, facts] = [[] as string[], new FactWriter(folder)];
     let genes: number[] | undefined;
     await eachRow(path, header, (fields, line) => {
       genes ??= [...names.keys()].filter((c) => {
@@ -83,7 +82,7 @@ export async function openWideTable(path: string, hasNoGenes = false): Promise<W
           pair.includes(c) ||
           FACT.test(canonical[c]) ||
           Number.isNaN(toNumber(fields[c]));
-        if (isFact && c !== id && names[c] !== "") facts.set(c, []);
+        if (isFact && c !== id && names[c] !== "") facts.addColumn(c);
         return !isFact && names[c] !== "";
       });
       // CosMx numbers cells anew in each field of view, and 0 is what lies in none.
@@ -99,38 +98,14 @@ export async function openWideTable(path: string, hasNoGenes = false): Promise<W
           );
         if (value !== 0) add(cellIds.length, g, value);
       }
-      if (/^((grand )?totals?|sum):?$/i.test(fields[id] ?? ""))
-        throw new FileError(path, `line ${line} is a total`, "Remove that line.");
+      refuseTotal(path, fields[id] ?? "", line);
       cellIds.push(
         id < 0 ? String(cellIds.length + 1) : fov >= 0 ? `${fields[fov]}_${fields[id]}` : unguardText(fields[id]),
       );
-      for (const [c, values] of facts) values.push(fields[c]);
+      facts.addRow(fields);
     });
-    const typed = [...facts].map(([c, texts]) => [
-      names[c],
-      !/(^|_)id$/.test(canonical[c]) && texts.every((text) => isMissing(text) || !Number.isNaN(toNumber(text)))
-        ? texts.map(toNumber)
-        : texts,
-    ]);
-    await writeFile(join(folder, "facts.json"), JSON.stringify(typed));
+    await facts.finish(names, toNumber);
     return { cellIds, features: (genes ?? []).map((c) => toFeature(names[c], names[c])) };
   });
-  const stored = JSON.parse(await readFile(join(matrix.folder, "facts.json"), "utf8")) as [
-    string,
-    string[] | (number | null)[],
-  ][];
-  return {
-    matrix,
-    facts: new Map(
-      stored.map(([name, values]) => [
-        name,
-        {
-          values:
-            typeof values[0] === "string"
-              ? (values as string[])
-              : Float64Array.from(values as (number | null)[], (value) => value ?? NaN),
-        },
-      ]),
-    ),
-  };
+  return { matrix, facts: await readFacts(matrix.folder) };
 }
