@@ -87,6 +87,15 @@ export class GeometryBuilder {
   }
 }
 
+export function boxRing([x0, y0, x1, y1]: Box): Nested[number][number] {
+  return [
+    [x0, y0],
+    [x1, y0],
+    [x1, y1],
+    [x0, y1],
+  ];
+}
+
 export function shapeCount({ shapes }: Geometry): number {
   return shapes.length - 1;
 }

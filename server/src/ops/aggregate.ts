@@ -1,11 +1,11 @@
 /** Points, shapes or an image's channels, summarised in each of the shapes or labels of another element. */
-import { areaOf, chunksOver, overlapOf } from "../formats/images/chunked";
+import { areaOf, CHUNK_SIDE, chunksOver, overlapOf } from "../formats/images/chunked";
 import { identifier } from "../formats/tables/duckdb";
 import { chain, IDENTITY, invert, isSameMap, type Affine } from "../model/affine";
 import { denseSheet, membersFrom, type Annotated, type Sheet } from "../model/annotated";
 import type { Container, Points, Raster, Shapes, Spatial, View } from "../model/elements";
 import { asNumbers, storedAs, textsOf, type StoredNumbers } from "../model/frame";
-import { asPolygons, boundsOf, GeometryBuilder, mapGeometry, measure, type Nested } from "../model/geometry";
+import { asPolygons, boundsOf, boxAt, GeometryBuilder, mapGeometry, measure, type Nested } from "../model/geometry";
 import { mappingInto } from "../model/systems";
 import { groupBy } from "../support/collections";
 import { UserError } from "../support/errors";
@@ -50,7 +50,7 @@ async function categoryCollector(
 }
 
 function numberCollector(regionCount: number, keys: string[], { functions }: Aggregation, isImage = false): Collector {
-  const all = keys.map(() => new Summaries(regionCount, functions.includes("median")));
+  const all = keys.map(() => new Summaries(regionCount, functions.includes("median"), keys.length));
   return {
     add(region, values, item, weight) {
       for (let k = 0; k < all.length; k++) all[k].add(region, k < values.length ? values[k][item] * weight : weight);
@@ -85,18 +85,17 @@ function shapeLocator(index: PolygonIndex): Locator {
 }
 
 function labelLocator({ levels: [level] }: Raster, regionOf: Map<number, number>): Locator {
-  const SIDE = 1024;
   return async (x, y, visit) => {
     const byChunk = new Map<number, number[]>();
     for (let i = 0; i < x.length; i++) {
       if (!(x[i] >= 0 && x[i] < level.width && y[i] >= 0 && y[i] < level.height)) continue;
-      const key = Math.floor(y[i] / SIDE) * level.width + Math.floor(x[i] / SIDE);
+      const key = Math.floor(y[i] / CHUNK_SIDE) * level.width + Math.floor(x[i] / CHUNK_SIDE);
       if (!byChunk.get(key)?.push(i)) byChunk.set(key, [i]);
     }
     for (const items of byChunk.values()) {
-      const [left, top] = [x, y].map((axis) => SIDE * Math.floor(axis[items[0]] / SIDE));
-      const width = Math.min(SIDE, level.width - left);
-      const labels = await level.read(0, 0, [left, top, left + width, Math.min(top + SIDE, level.height)]);
+      const [left, top] = [x, y].map((axis) => CHUNK_SIDE * Math.floor(axis[items[0]] / CHUNK_SIDE));
+      const width = Math.min(CHUNK_SIDE, level.width - left);
+      const labels = await level.read(0, 0, [left, top, left + width, Math.min(top + CHUNK_SIDE, level.height)]);
       for (const i of items) {
         const region = regionOf.get(labels[(Math.floor(y[i]) - top) * width + Math.floor(x[i]) - left]);
         if (region !== undefined) visit(region, i);
@@ -206,15 +205,13 @@ function shapePainter(index: PolygonIndex, image: Raster): Painter {
   const bounds = boundsOf(index.geometry).map((edge, i) => (i % 4 < 2 ? Math.floor(edge) : Math.ceil(edge)));
   const placed = Array.from({ length: index.count }, (_, shape) => ({
     shape,
-    box: overlapOf(
-      [bounds[4 * shape], bounds[4 * shape + 1], bounds[4 * shape + 2], bounds[4 * shape + 3]],
-      wholeOf(image.levels[0]),
-    ),
+    box: overlapOf(boxAt(bounds, shape), wholeOf(image.levels[0])),
   }));
   const pieces = placed.flatMap(({ shape, box }) => (box ? chunksOver(box).map((piece) => ({ shape, piece })) : []));
-  const byChunk = groupBy(pieces, ({ piece }) => `${piece[0] >> 10} ${piece[1] >> 10}`);
+  const chunkAt = (x: number, y: number): string => `${Math.floor(x / CHUNK_SIDE)} ${Math.floor(y / CHUNK_SIDE)}`;
+  const byChunk = groupBy(pieces, ({ piece }) => chunkAt(piece[0], piece[1]));
   return ([left, top, right]) => {
-    const own = byChunk.get(`${left >> 10} ${top >> 10}`);
+    const own = byChunk.get(chunkAt(left, top));
     return Promise.resolve(
       own &&
         ((visit) => {

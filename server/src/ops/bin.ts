@@ -60,6 +60,10 @@ export interface Binned {
   rows: Relation;
 }
 
+function summarised({ columns }: Table): Table["columns"] {
+  return columns.filter(({ canonical, name }) => !NOT_SUMMARISED.test(canonical) && name !== POINT_INDEX);
+}
+
 async function commonRows(table: Table, { regions, sample, minQuality }: Binning): Promise<Relation> {
   for (const name of ["x_location", "y_location", "counts"])
     if (table.has(name) && !table.find(name)?.isNumeric)
@@ -69,11 +73,9 @@ async function commonRows(table: Table, { regions, sample, minQuality }: Binning
   if (regions)
     source = sql`SELECT source.*, listed AS __region FROM (${await withShapes(source, [x, y], new PolygonIndex(regions.geometry))}) AS source LEFT JOIN (${listRelation(regions.names)}) AS known ON known.place = ${SHAPE_COLUMN}`;
   const text = (name: string): string => (table.has(name) ? `nullif(${table.textSql(name)}, '')` : "NULL::VARCHAR");
-  const others = table.columns
-    .filter(({ canonical, name }) => !NOT_SUMMARISED.test(canonical) && name !== POINT_INDEX)
-    .map(
-      (column) => `${column.isNumeric ? identifier(column.name) : textSql(column)} AS ${identifier(`.${column.name}`)}`,
-    );
+  const others = summarised(table).map(
+    (column) => `${column.isNumeric ? identifier(column.name) : textSql(column)} AS ${identifier(`.${column.name}`)}`,
+  );
   return sql`SELECT coalesce(${text("sample_id")}, ${bound(sample)}) AS sample, CASE WHEN ${assignedSql(table)} THEN ${text("cell_id")} END AS cell, coalesce(${text("feature_name")}, '') AS gene,
     ${text("codeword_category")} AS kind, ${x} AS x, ${y} AS y, ${table.has("counts") ? `coalesce(${table.sql("counts")}, 0)` : "1"}::DOUBLE AS weight, ${regions ? "__region" : `nullif(${text("region")}, 'NA')`} AS region,
     ${table.has("qv") && minQuality > 0 ? sql`coalesce(${table.sql("qv")} >= ${bound(minQuality)}, false)` : "true"} AS is_good ${others.map((other) => `, ${other}`).join("")} FROM (${source})`;
@@ -143,7 +145,7 @@ async function binTable(
   controls: string[],
   { shape, hasSpots, regions }: Binning,
 ): Promise<Relation> {
-  const others = table.columns.filter(({ canonical, name }) => !NOT_SUMMARISED.test(canonical) && name !== POINT_INDEX);
+  const others = summarised(table);
   const mean = (column: string): string =>
     `sum(weight * ${column}) FILTER (isfinite(${column})) / sum(weight) FILTER (isfinite(${column}))`;
   const sums = [

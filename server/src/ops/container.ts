@@ -209,6 +209,11 @@ async function cellCircles(dataset: Dataset): ReturnType<Shapes["load"]> {
   };
 }
 
+/** For a store that is made from it. */
+export async function attributesFor(dataset: Dataset): Promise<Container["attrs"]> {
+  return (await dataset.manifest.get())?.simulated ? { [OWN_ATTRIBUTE]: { simulated: true } } : {};
+}
+
 /** Cells, outlines and tables are read when they are asked for. */
 export async function containerOf(dataset: Dataset): Promise<Container> {
   const own = await dataset.elements?.load();
@@ -241,6 +246,6 @@ export async function containerOf(dataset: Dataset): Promise<Container> {
         cellTableOf(dataset).then((table) => (isPlaced ? linked(table) : { ...table, link: undefined })),
       ),
     });
-  const attrs = (await dataset.manifest.get())?.simulated ? { [OWN_ATTRIBUTE]: { simulated: true } } : {};
+  const attrs = await attributesFor(dataset);
   return { elements, view: { system: GLOBAL, unit: 1 }, attrs, problems: own?.problems ?? [] };
 }

@@ -15,7 +15,15 @@ import {
   type View,
 } from "../model/elements";
 import { takeFrame } from "../model/frame";
-import { boundsOf, GeometryBuilder, mapGeometry, nestedOf, takeShapes, type Geometry } from "../model/geometry";
+import {
+  boundsOf,
+  boxRing,
+  GeometryBuilder,
+  mapGeometry,
+  nestedOf,
+  takeShapes,
+  type Geometry,
+} from "../model/geometry";
 import { findMapping, mappingInto } from "../model/systems";
 import type { Box } from "../protocol/geometry";
 import { shapesOf } from "./container";
@@ -37,18 +45,9 @@ export interface Cut {
   clip?: boolean;
 }
 
-export function boxGeometry([x0, y0, x1, y1]: Box): Geometry {
+export function boxGeometry(box: Box): Geometry {
   const builder = new GeometryBuilder();
-  builder.add([
-    [
-      [
-        [x0, y0],
-        [x1, y0],
-        [x1, y1],
-        [x0, y1],
-      ],
-    ],
-  ]);
+  builder.add([[boxRing(box)]]);
   return builder.finish();
 }
 

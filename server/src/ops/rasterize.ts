@@ -1,45 +1,33 @@
-/** Any element as pixels on a grid over a box, and a square grid's bins as one pixel each. */
+/** Any element as pixels on a grid over a box. */
 import { accumulate, sequence } from "../compute/shared";
-import { areaOf, memoryLevel } from "../formats/images/chunked";
+import { memoryLevel } from "../formats/images/chunked";
 import { identifier } from "../formats/tables/duckdb";
 import { sql } from "../formats/tables/relation";
 import { chain, invert, scaling, translation, type Affine } from "../model/affine";
-import type { Annotated, Sheet } from "../model/annotated";
 import {
   isRaster,
   type Container,
-  type Level,
   type Points,
   type Raster,
   type Shapes,
   type Spatial,
   type View,
 } from "../model/elements";
-import {
-  allocate,
-  asNumbers,
-  isNumeric,
-  seriesNumbers,
-  storedAs,
-  textsOf,
-  type Numbers,
-  type NumberType,
-  type StoredNumbers,
-} from "../model/frame";
-import { mapGeometry } from "../model/geometry";
-import { mappingInto, movedBy } from "../model/systems";
-import { extentOf, type Box } from "../protocol/geometry";
+import { allocate, asNumbers, textsOf, type Numbers, type NumberType, type StoredNumbers } from "../model/frame";
+import { mapGeometry, shapeCount, takeShapes } from "../model/geometry";
+import { mappingInto } from "../model/systems";
+import type { Box } from "../protocol/geometry";
 import { formatNumber } from "../protocol/text";
 import { UserError } from "../support/errors";
-import { lazy } from "../support/lazy";
-import { idsOf, instancesOf } from "./instances";
-import { instancesFor, tableColumns, valuesOf, type ValueSource } from "./joins";
-import { fitAffine } from "./landmarks";
+import { idsOf } from "./instances";
+import { valuesOf, type ValueSource } from "./joins";
 import { categoriesOf, pointColumn, scanPoints, withRows } from "./points";
 import { PolygonIndex } from "./polygon-index";
 import { mapPixels, resample } from "./raster-maps";
 
 const MAX_PIXEL_VALUES = 500_000_000;
+/** A circle takes over a kilobyte once it is a polygon. */
+const SHAPES_AT_ONCE = 200_000;
 export const REDUCTIONS = ["sum", "count", "count_cat", "first"] as const;
 
 export interface PixelGrid {
@@ -75,7 +63,8 @@ class Canvas {
   readonly planes: Numbers[];
   readonly type: NumberType;
   private readonly reduction: (typeof REDUCTIONS)[number];
-  private readonly earliest?: Float64Array;
+  /** Per pixel, one more than the first row that painted it, or 0. */
+  private readonly earliest?: Uint32Array;
 
   /** Without `categories`, the values are numbers or, without `hasValues`, there are none. */
   constructor(
@@ -106,15 +95,15 @@ class Canvas {
       );
     this.type = categories || reduction === "count" ? "uint32" : "float32";
     this.planes = Array.from({ length: count }, () => allocate(this.type, grid.width * grid.height));
-    if (reduction === "first") this.earliest = new Float64Array(grid.width * grid.height).fill(Infinity);
+    if (reduction === "first") this.earliest = new Uint32Array(grid.width * grid.height);
   }
 
   paint(pixel: number, value: number, row: number): void {
     if (!(this.categories ? value >= 0 : value === value)) return;
     if (this.reduction === "count_cat") this.planes[value][pixel]++;
     else if (!this.earliest) this.planes[0][pixel] += this.reduction === "sum" ? value : 1;
-    else if (row < this.earliest[pixel]) {
-      this.earliest[pixel] = row;
+    else if (this.earliest[pixel] === 0 || row + 1 < this.earliest[pixel]) {
+      this.earliest[pixel] = row + 1;
       this.planes[0][pixel] = this.categories ? value + 1 : value;
     }
   }
@@ -196,18 +185,8 @@ async function instanceValues(
   return { categories, values: column.codes.map((code) => places.get(column.categories[code]) ?? -1) };
 }
 
-async function paintShapes(
-  container: Container,
-  shapes: Shapes,
-  m: Affine,
-  grid: PixelGrid,
-  how: Painting,
-): Promise<Canvas> {
-  const { values, categories } = await instanceValues(container, shapes, how);
-  const [canvas, index] = [
-    new Canvas(grid, how, categories),
-    new PolygonIndex(mapGeometry((await shapes.load()).geometry, m)),
-  ];
+/** Visits the pixels whose centres each shape covers. */
+function eachPixel(index: PolygonIndex, grid: PixelGrid, visit: (pixel: number, shape: number) => void): void {
   const [[stepX, , , left, , stepY, , top], { bounds }] = [gridMapping(grid), index];
   for (let s = 0; s < index.count; s++)
     for (
@@ -220,8 +199,25 @@ async function paintShapes(
         x < Math.min(grid.width, (bounds[4 * s + 2] - left) / stepX);
         x++
       )
-        if (index.covers(s, left + (x + 0.5) * stepX, top + (y + 0.5) * stepY, true))
-          canvas.paint(y * grid.width + x, values[s], s);
+        if (index.covers(s, left + (x + 0.5) * stepX, top + (y + 0.5) * stepY, true)) visit(y * grid.width + x, s);
+}
+
+async function paintShapes(
+  container: Container,
+  shapes: Shapes,
+  m: Affine,
+  grid: PixelGrid,
+  how: Painting,
+): Promise<Canvas> {
+  const { values, categories } = await instanceValues(container, shapes, how);
+  const [canvas, { geometry }] = [new Canvas(grid, how, categories), await shapes.load()];
+  const all = sequence(shapeCount(geometry));
+  for (let first = 0; first < all.length; first += SHAPES_AT_ONCE) {
+    const some = takeShapes(geometry, all.subarray(first, first + SHAPES_AT_ONCE));
+    eachPixel(new PolygonIndex(mapGeometry(some, m)), grid, (pixel, s) =>
+      canvas.paint(pixel, values[first + s], first + s),
+    );
+  }
   return canvas;
 }
 
@@ -259,111 +255,4 @@ export async function rasterize(
   const source = how.key === undefined ? element : await paintLabels(container, element, how);
   const kind = element.kind === "labels" && how.asLabels && !source.type.startsWith("float") ? "labels" : "image";
   return { ...resample(source, chain(gridMapping(grid), invert(m)), grid.width, grid.height, systems), kind };
-}
-
-/** A sheet's values column by column. */
-async function byColumn(sheet: Sheet): Promise<(column: number) => [rows: Int32Array, values: Float32Array]> {
-  const starts = new Int32Array(sheet.columnCount + 1);
-  await sheet.scan(({ features, values }) => features.forEach((column, i) => values[i] !== 0 && starts[column + 1]++));
-  accumulate(starts);
-  const [rows, kept, free] = [
-    new Int32Array(starts[sheet.columnCount]),
-    new Float32Array(starts[sheet.columnCount]),
-    starts.slice(),
-  ];
-  await sheet.scan(({ cells, features, values }) =>
-    features.forEach((column, i) => {
-      if (values[i] === 0) return;
-      rows[free[column]] = cells[i];
-      kept[free[column]++] = values[i];
-    }),
-  );
-  return (column) => [
-    rows.subarray(starts[column], starts[column + 1]),
-    kept.subarray(starts[column], starts[column + 1]),
-  ];
-}
-
-/** `keys` are columns or genes; none means every gene. As labels, the returned table describes the raster. */
-export async function rasterizeBins(
-  bins: Spatial,
-  name: string,
-  table: Annotated,
-  placeKeys: string[],
-  keys: string[],
-  asLabels: boolean,
-): Promise<{ raster: Raster; table: Annotated }> {
-  const [{ ids, ...centres }, { link }] = [await instancesOf(bins), table];
-  const places = instancesFor(table, bins.name, ids);
-  if (!link || places.some((place) => place < 0))
-    throw new UserError(`Every row of the table must be one of ${bins.name}. Choose the element that it describes.`);
-  const [columns, rows] = placeKeys.map((key) => {
-    const series = table.obs.columns.get(key);
-    const values = series && isNumeric(series) ? seriesNumbers(series) : undefined;
-    if (!values?.every(Number.isInteger))
-      throw new UserError(
-        `The table has no column "${key}" of whole numbers. Name the bins' column and row with --grid-columns.`,
-      );
-    const least = values.reduce((a, b) => Math.min(a, b));
-    return values.map((value) => value - least);
-  });
-  const [, , width, height] = (extentOf(columns, rows) ?? [0, 0, 0, 0]).map((last) => last + 1);
-  if (columns.length < 6 || new Set(columns.map((column, i) => rows[i] * width + column)).size < columns.length)
-    throw new UserError("The bins must be at least six, each at its own column and row. Check --grid-columns.");
-  const fit = fitAffine(
-    Array.from(places, (place, i) => ({
-      moving: [columns[i] + 0.5, rows[i] + 0.5],
-      fixed: [centres.x[place], centres.y[place]],
-    })),
-  );
-  const own = Array.isArray(ids) ? ids : asNumbers(ids);
-  const ranks = new Float64Array(places.length);
-  sequence(places.length)
-    .sort((a, b) => (own[places[a]] < own[places[b]] ? -1 : 1))
-    .forEach((row, rank) => (ranks[row] = rank + 1));
-  const listed = asLabels
-    ? [ranks]
-    : (await tableColumns(table, keys)).map(([found], k) => {
-        if (found?.[1].kind !== "number")
-          throw new UserError(`The table has no gene or numeric column "${keys[k]}". Check its spelling.`);
-        return found[1].values;
-      });
-  const [genes, all, type] = [
-    lazy(() => Promise.resolve(table.x && byColumn(table.x))),
-    sequence(places.length),
-    asLabels ? "uint32" : "float32",
-  ] as const;
-  const read: Level["read"] = async (channel, _, window) => {
-    const [[x0, y0, x1, y1], pixels] = [window, allocate(type, areaOf(window))];
-    const [at, values] =
-      listed.length > 0 ? [all, listed[channel]] : ((await genes())?.(channel) ?? [all.subarray(0, 0), []]);
-    at.forEach(
-      (bin, i) =>
-        columns[bin] >= x0 &&
-        columns[bin] < x1 &&
-        rows[bin] >= y0 &&
-        rows[bin] < y1 &&
-        (pixels[(rows[bin] - y0) * (x1 - x0) + columns[bin] - x0] = values[i]),
-    );
-    return pixels;
-  };
-  const channels = asLabels ? ["0"] : keys.length > 0 ? keys : textsOf(table.var.index);
-  const raster = movedBy<Raster>(
-    {
-      kind: asLabels ? "labels" : "image",
-      name,
-      systems: bins.systems,
-      channels,
-      type,
-      hasZ: false,
-      levels: [{ width, height, depth: 1, read }],
-    },
-    fit,
-  );
-  if (!asLabels) return { raster, table };
-  const relinked = { ...link, regions: [name], instanceKey: `relabeled_${link.instanceKey}` };
-  const facts = new Map(table.obs.columns)
-    .set(relinked.instanceKey, { values: storedAs("int64", ranks) })
-    .set(link.regionKey, { values: new Int8Array(ranks.length), categories: [name] });
-  return { raster, table: { ...table, link: relinked, obs: { ...table.obs, columns: facts } } };
 }

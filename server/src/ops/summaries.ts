@@ -1,6 +1,10 @@
 /** One number's statistics in each of many regions, gathered value by value. NaN is passed over. */
 import { accumulate } from "../compute/shared";
 import { NumberList } from "../model/geometry";
+import { UserError } from "../support/errors";
+
+/** The first keeps a column's values under 2 GiB. */
+const MAX_MEDIAN_VALUES = { each: 130_000_000, inAll: 260_000_000 };
 
 export const FUNCTIONS = ["sum", "count", "mean", "min", "max", "median", "std", "var"] as const;
 export type Reduction = (typeof FUNCTIONS)[number];
@@ -9,12 +13,15 @@ export class Summaries {
   /** Per region: count, sum, mean, the sum of squared deviations, least and greatest. */
   private readonly state: Float64Array;
   private readonly kept?: [NumberList<Int32Array>, NumberList<Float64Array>];
+  private readonly room: number;
 
-  /** Only for a median are the values kept. */
+  /** Only for a median are the values kept. `columnCount` of these share the memory for that. */
   constructor(
     private readonly regionCount: number,
     needsMedian: boolean,
+    columnCount = 1,
   ) {
+    this.room = Math.min(MAX_MEDIAN_VALUES.each, MAX_MEDIAN_VALUES.inAll / columnCount);
     this.state = new Float64Array(6 * regionCount);
     if (needsMedian) this.kept = [new NumberList(new Int32Array()), new NumberList(new Float64Array())];
   }
@@ -30,8 +37,13 @@ export class Summaries {
     state[at + 3] += step * (value - state[at + 2]);
     if (count === 1 || value < state[at + 4]) state[at + 4] = value;
     if (count === 1 || value > state[at + 5]) state[at + 5] = value;
-    this.kept?.[0].push(region);
-    this.kept?.[1].push(value);
+    if (!this.kept) return;
+    if (this.kept[0].length >= this.room)
+      throw new UserError(
+        "A median keeps every value, and the limit is 130 million a column and 260 million in all. Choose fewer columns or another --function, or crop first.",
+      );
+    this.kept[0].push(region);
+    this.kept[1].push(value);
   }
 
   private medians(): Float64Array {

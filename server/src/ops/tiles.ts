@@ -1,5 +1,6 @@
 /** A square of an image around each instance of shapes or labels. */
 import { sequence } from "../compute/shared";
+import { CHUNK_SIDE } from "../formats/images/chunked";
 import { chain, invert, mapBox } from "../model/affine";
 import type { Container, Raster, Shapes, View } from "../model/elements";
 import { textsOf } from "../model/frame";
@@ -47,7 +48,7 @@ export async function tilesOf(
   ];
   const chunks = x.map((_, tile) => {
     const [left, top] = mapBox(toImage, boxOf(tile));
-    return Math.floor(top / 1024) * 2 ** 20 + Math.floor(left / 1024);
+    return Math.floor(top / CHUNK_SIDE) * 2 ** 20 + Math.floor(left / CHUNK_SIDE);
   });
   const flat = { ...image, levels: image.levels.slice(0, 1) };
   return {

@@ -2,13 +2,13 @@ import * as z from "zod";
 import { sum } from "../../compute/statistics";
 import { inputOptions } from "../../formats/input-options";
 import { readPolygonFile } from "../../formats/shapes/polygon-files";
-import { OWN_ATTRIBUTE } from "../../formats/spatialdata/layout";
 import { Table } from "../../formats/tables/table";
 import { typeInWords } from "../../formats/tenx/feature-types";
 import { sheetColumns } from "../../model/annotated";
 import { MIN_QUALITY } from "../../model/dataset";
 import { GLOBAL } from "../../model/elements";
 import { BIN_SHAPES, binTranscripts } from "../../ops/bin";
+import { attributesFor } from "../../ops/container";
 import { listIn } from "../../ops/filter";
 import type { Fact } from "../../protocol/requests";
 import { counted, formatNumber } from "../../protocol/text";
@@ -120,10 +120,7 @@ export const bin: Analysis<typeof parameters> = {
       "without a position": left.unplaced,
       [`without a ${given.shape}`]: left.unlabelled,
     };
-    const [view, attrs] = [
-      { system: GLOBAL, unit: 1 },
-      (await dataset.manifest.get())?.simulated ? { [OWN_ATTRIBUTE]: { simulated: true } } : {},
-    ];
+    const [view, attrs] = [{ system: GLOBAL, unit: 1 }, await attributesFor(dataset)];
     const container = { elements: made.elements, view, attrs, problems: [] };
     const warnings =
       how.hasSpots && given.shape === "cell"

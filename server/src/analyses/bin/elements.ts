@@ -5,9 +5,8 @@ import { denseSheet, membersFrom } from "../../model/annotated";
 import { categoryColumn, takeNumbers } from "../../model/columns";
 import { GLOBAL, legalName, type Element } from "../../model/elements";
 import { madeUnique, seriesNumbers, seriesOf, seriesTexts, type Frame, type Series } from "../../model/frame";
-import { circles, GeometryBuilder, measure, nestedOf, type Geometry } from "../../model/geometry";
+import { boxRing, circles, GeometryBuilder, measure, nestedOf, type Geometry } from "../../model/geometry";
 import { HEX_ROW, type Binned, type Binning, type Sample } from "../../ops/bin";
-import { boxGeometry } from "../../ops/crop";
 import { featureFrame, shapesOf } from "../../ops/container";
 import { tableElement } from "../../ops/joins";
 
@@ -38,14 +37,11 @@ function gridShapes(
     [Math.sin, Math.cos].map((wave) => (wave((v * Math.PI) / 3) * width) / Math.sqrt(3)),
   );
   x.forEach((_, b) => {
-    const square = (): Geometry =>
-      boxGeometry([
-        x[b] - width / 2,
-        y[b] - width / 2,
-        Math.min(box[2], x[b] + width / 2),
-        Math.min(box[3], y[b] + width / 2),
-      ]);
-    builder.add(isHex ? [[corners.map(([dx, dy]) => [x[b] + dx, y[b] + dy])]] : nestedOf(square(), 0));
+    const [right, bottom] = [Math.min(box[2], x[b] + width / 2), Math.min(box[3], y[b] + width / 2)];
+    const ring = isHex
+      ? corners.map(([dx, dy]) => [x[b] + dx, y[b] + dy])
+      : boxRing([x[b] - width / 2, y[b] - width / 2, right, bottom]);
+    builder.add([[ring]]);
   });
   return { geometry: builder.finish(), centres: [x, y] };
 }

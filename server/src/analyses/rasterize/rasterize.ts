@@ -14,7 +14,8 @@ import { extentIn, instancesOf, sizeOf, toCircles, toPolygons } from "../../ops/
 import { regionIn, tableElement } from "../../ops/joins";
 import { withQuality } from "../../ops/points";
 import { blur, relabel, unpad } from "../../ops/raster-maps";
-import { gridOver, rasterize as rasterizeElement, rasterizeBins, REDUCTIONS } from "../../ops/rasterize";
+import { gridOver, rasterize as rasterizeElement, REDUCTIONS } from "../../ops/rasterize";
+import { rasterizeBins } from "../../ops/rasterize-bins";
 import { textsOf } from "../../model/frame";
 import { joinBoxes } from "../../protocol/geometry";
 import { UserError } from "../../support/errors";
