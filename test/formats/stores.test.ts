@@ -4,7 +4,11 @@ import * as promises from "node:fs/promises";
 import { join } from "node:path";
 import fc from "fast-check";
 import { beforeAll, describe, expect, test, vi } from "vitest";
+import { openDataset } from "../../server/src/formats/open-dataset";
 import { readWkb, wkbWriter } from "../../server/src/formats/shapes/wkb";
+import { deleteElements } from "../../server/src/formats/spatialdata/edit";
+import { frameCells } from "../../server/src/formats/tables/frame-cells";
+import { Table } from "../../server/src/formats/tables/table";
 import {
   BINARY,
   I32,
@@ -15,7 +19,9 @@ import {
   STRUCT,
   writeStruct,
 } from "../../server/src/formats/tables/thrift";
+import { ZarrWriter } from "../../server/src/formats/zarr/folder-writer";
 import { GeometryBuilder, nestedOf } from "../../server/src/model/geometry";
+import { lazy } from "../../server/src/support/lazy";
 import { analyse, cutShort, folderWith, scratch, SIMULATED, stroma } from "../support/fixtures";
 import { convert, elementsAt, entriesOf, infoOf } from "../support/stores";
 
@@ -45,17 +51,19 @@ function editJson(path, change) {
 beforeAll(() => convert(SIMULATED, STORE));
 
 describe("export", () => {
+  const infoOfRun = lazy(() => infoOf(SIMULATED));
+
   test.for([
-    ["a.h5ad"],
-    ["a.zarr"],
-    ["a.zarr", "--zarr-version", "3"],
-    ["a.zarr", "--format", "anndata-zarr"],
-    ["a.zarr/b/c"],
-    ["mex"],
-  ])("%s %s %s opens with the run's cells, genes and proteins", async ([name, ...flags]) => {
+    ["a.h5ad", {}],
+    ["a.zarr", {}],
+    ["a.zarr", { zarrVersion: 3 }, "--zarr-version", "3"],
+    ["a.zarr", { format: "anndata-zarr" }, "--format", "anndata-zarr"],
+    ["a.zarr/b/c", {}],
+    ["mex", {}],
+  ])("%s %j opens with the run's cells, genes and proteins", async ([name, options, ...flags]) => {
     const path = join(scratch(), name);
-    expect(stroma(["convert", SIMULATED, path, ...flags])).toMatchObject({ status: 0, stdout: `${path}\n` });
-    const [{ cells, geneCounts, features }, info] = [await infoOf(SIMULATED), await infoOf(path)];
+    await convert(SIMULATED, path, options);
+    const [{ cells, geneCounts, features }, info] = [await infoOfRun(), await infoOf(path)];
     expect(info).toMatchObject({
       cells,
       geneCounts,
@@ -63,11 +71,14 @@ describe("export", () => {
       problems: [],
       simulated: name !== "mex",
     });
-    expect(stroma(["convert", SIMULATED, path, ...flags])).toMatchObject({
-      status: 2,
-      stderr: expect.stringMatching(/exists. Add --overwrite/),
+    await expect(convert(SIMULATED, path, options)).rejects.toMatchObject({
+      name: "UserError",
+      message: expect.stringMatching(/exists. Add --overwrite/),
     });
-    expect(stroma(["convert", SIMULATED, path, ...flags, "--overwrite"]).status).toBe(0);
+    expect(stroma(["convert", SIMULATED, path, ...flags, "--overwrite"])).toMatchObject({
+      status: 0,
+      stdout: `${path}\n`,
+    });
     expect(readdirSync(join(path, "..")).filter((entry) => entry.startsWith(".stroma"))).toEqual([]);
   });
 
@@ -79,7 +90,7 @@ describe("export", () => {
     const groups = new Map(table.obs.index.map((id, row) => [id, categories[values[row]]]));
     expect(result.table("cell_groups").filter(({ cell_id, group }) => groups.get(cell_id) !== group)).toEqual([]);
     expect([...(await table.members("obsm")).keys()]).toContain("X_umap");
-    expect(analyse("cluster", path).table("cell_groups")).toEqual(result.table("cell_groups"));
+    expect(analyse("cluster", path, ["--no-umap"]).table("cell_groups")).toEqual(result.table("cell_groups"));
   });
 
   test("data sets are joined on their shared genes, and keep their own systems", async () => {
@@ -234,7 +245,7 @@ describe("a damaged store opens with the rest, and names the damage", () => {
     expect([info.cells, info.problems.join(" ")]).toEqual([1500, expect.stringMatching(message)]);
     expect(contentsOf(store)).toEqual(before);
     if (readdirSync(store).some((group) => lost && existsSync(join(store, group, lost))))
-      expect(stroma(["remove", store, lost]).status).toBe(0);
+      await expect(deleteElements(store, [lost])).resolves.toBeUndefined();
   });
 });
 
@@ -288,4 +299,26 @@ describe("binary encodings", () => {
     for (let length = 0; length < bytes.length; length++)
       expect(() => readStruct(bytes.subarray(0, length))).toThrow(/ends early/);
   });
+});
+
+test("an OME-Zarr image opens in µm, by its unit or else by the size of a pixel that is given", async () => {
+  const scaleOf = async (unit, options) => {
+    const folder = join(scratch(), "stain.ome.zarr");
+    const writer = new ZarrWriter(folder, 2);
+    const datasets = [{ path: "0", coordinateTransformations: [{ type: "scale", scale: [500, 500] }] }];
+    writer.group("", { multiscales: [{ axes: ["y", "x"].map((name) => ({ name, unit })), datasets }] });
+    writer.describe("0", "uint8", [2, 2], [2, 2]);
+    return (await (await openDataset(folder, options)).elements.load()).elements[0].systems.get("global")[0];
+  };
+  expect([await scaleOf("nanometer"), await scaleOf(), await scaleOf(undefined, { umPerPixel: 2 })]).toEqual([
+    0.5, 500, 1000,
+  ]);
+});
+
+test("the rows of a cell table follow its positions, though its file is unchanged", async () => {
+  const xAt = async (x) => {
+    const cells = frameCells("same", ["a"], new Map(), async () => ({ x: Float64Array.of(x), y: Float64Array.of(0) }));
+    return (await (await Table.fromParquet(await cells.parquetPath())).numbers("x_centroid"))[0][0];
+  };
+  expect([await xAt(1), await xAt(2)]).toEqual([1, 2]);
 });

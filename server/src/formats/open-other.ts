@@ -17,6 +17,7 @@ import { openRaster, openSingleFile } from "./platforms/single-file";
 import { openVisium } from "./platforms/visium";
 import { folderKind } from "./recognise";
 import { EARLY_TABLES, FOLDERS } from "./spatialdata/layout";
+import { namesSystems, openOmeZarr } from "./spatialdata/ome-zarr";
 import { openSpatialData } from "./spatialdata/open";
 import { readRaster } from "./spatialdata/read";
 import { openStacks } from "./stacks/open";
@@ -41,7 +42,7 @@ async function withFullPaths(folder: string, options: InputOptions): Promise<Inp
   return full;
 }
 
-async function openZarr(folder: string, shown: Shown): Promise<Dataset> {
+async function openZarr(folder: string, shown: Shown, umPerPixel = 1): Promise<Dataset> {
   const store = dirname(dirname(folder));
   const isTable =
     [FOLDERS.table, EARLY_TABLES].includes(basename(dirname(folder))) &&
@@ -49,18 +50,13 @@ async function openZarr(folder: string, shown: Shown): Promise<Dataset> {
   if (isTable) return openSpatialData(folder, true, shown);
   const root = await ZarrStore.open(folder);
   const attributes = await root.attributes("");
-  if (!dig(dig(attributes, "ome") ?? attributes, "multiscales")) return openAnnData(folder, "", shown);
-  return openRaster(
-    await root.withTree(() =>
-      readRaster(
-        root,
-        legalName(shown.name),
-        dig(dig(attributes, "ome") ?? attributes, "image-label") ? "labels" : "image",
-        attributes,
-      ),
-    ),
-    shown,
-  );
+  const ome = dig(attributes, "ome") ?? attributes;
+  if (!dig(ome, "multiscales")) return openAnnData(folder, "", shown);
+  const [name, kind] = [legalName(shown.name), dig(ome, "image-label") ? "labels" : "image"] as const;
+  const raster = namesSystems(ome)
+    ? await root.withTree(() => readRaster(root, name, kind, attributes))
+    : { ...(await openOmeZarr(folder, umPerPixel)), name, kind };
+  return openRaster(raster, shown);
 }
 
 /** Undefined if it is of no other known kind. Of Visium HD's bin sizes, 8 µm opens unless a folder is named. */
@@ -73,7 +69,7 @@ export async function openOtherFolder(
   const kind = folderKind(folder, names);
   if (kind === "spatialdata") return openSpatialData(folder, false, shown);
   if (kind === "merfish") return openStacks(folder, names, shown);
-  if (kind === "zarr") return openZarr(folder, shown);
+  if (kind === "zarr") return openZarr(folder, shown, options.umPerPixel);
   if (kind)
     return { cosmx: openCosMx, merscope: openMerscope, "10x": openVisium }[kind](
       folder,

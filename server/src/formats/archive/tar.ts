@@ -12,8 +12,8 @@ import { openBytes } from "../text/decode";
 import { unpackingGuard } from "./limits";
 
 const MAX_MEMBERS = 100_000;
-/** Images make up most of a run and no reader needs them; the rest is macOS's metadata. */
-const NOT_NEEDED = /\.tiff?$|(^|\/)(aux_outputs|\._|__MACOSX)/i;
+/** TIFF images, which make up most of a run and would fill the cache; extra outputs; and macOS's metadata. */
+const LEFT_PACKED = /\.tiff?$|(^|\/)(aux_outputs|\._|__MACOSX)/i;
 
 export function isTarName(path: string): boolean {
   return /\.(tar\.gz|tgz|tar)$/i.test(nameOf(path));
@@ -34,7 +34,7 @@ async function unpack(archive: string, folder: string): Promise<void> {
   const save = (entry: ReadEntry): Promise<void> | undefined => {
     if (++members > MAX_MEMBERS)
       throw new FileError(archive, `it has over ${MAX_MEMBERS} members`, "Unpack it yourself.");
-    if (!["File", "OldFile", "ContiguousFile"].includes(entry.type) || NOT_NEEDED.test(entry.path)) return undefined;
+    if (!["File", "OldFile", "ContiguousFile"].includes(entry.type) || LEFT_PACKED.test(entry.path)) return undefined;
     const target = join(folder, entry.path);
     if (!isInside(target, folder)) throw new FileError(archive, `its member ${entry.path} points outside the archive`);
     admit(entry.size);

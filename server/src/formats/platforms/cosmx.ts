@@ -11,11 +11,9 @@ import { memoryOutlines } from "../tables/frame-cells";
 import { openCellFacts } from "../tables/other-cells";
 import { Table } from "../tables/table";
 import { UM_PER_COSMX_PIXEL } from "../tables/transcript-columns";
-import { openWideTable } from "../tables/wide-table";
-import { countTranscripts } from "../xenium/counted-matrix";
 import { openTranscriptTable } from "../xenium/transcripts-table";
 import { stitchFields } from "./cosmx-fields";
-import { findFiles, namedOr } from "./files";
+import { countSources, findFiles, namedOr } from "./files";
 
 export const COSMX_FILE = /(exprMat|tx|metadata)_file\.csv(\.gz)?$/i;
 const IMAGE_FOLDERS = { CellLabels: "cell_labels", Morphology2D: "morphology" };
@@ -54,10 +52,7 @@ export async function openCosMx(
     "cosmx",
     shown,
     {
-      matrix:
-        counts.length === 0 && options.buildCounts
-          ? sourcesFor(transcripts, countTranscripts)
-          : sourcesFor(counts, async (path) => (await openWideTable(path)).matrix),
+      matrix: countSources(counts, transcripts, options.buildCounts),
       cells: sourcesFor(cells, (path) => openCellFacts(path, umPerPixel)),
       cellOutlines: sourcesFor(find("polygons"), async (path) =>
         memoryOutlines(`${await stampOf(path)} ${umPerPixel}`, () => readPolygons(path, umPerPixel)),

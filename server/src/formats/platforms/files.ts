@@ -1,5 +1,10 @@
 import { join } from "node:path";
+import type { Matrix } from "../../model/matrix";
+import type { Source } from "../../model/part";
 import { FileError } from "../../support/errors";
+import { sourcesFor } from "../assemble";
+import { openWideTable } from "../tables/wide-table";
+import { countTranscripts } from "../xenium/counted-matrix";
 
 /** The files that fit each pattern in turn. A pattern that fits several different files is an error. */
 export function findFiles(folder: string, names: string[], ...patterns: RegExp[]): string[] {
@@ -18,4 +23,11 @@ export function findFiles(folder: string, names: string[], ...patterns: RegExp[]
 /** A file that the user names is used without any search. */
 export function namedOr(named: string | undefined, search: () => string[]): string[] {
   return named === undefined ? search() : [named];
+}
+
+/** The tables of cells by genes or, if there is none and the user asks, the transcripts counted. */
+export function countSources(tables: string[], transcripts: string[], buildCounts = false): Source<Matrix>[] {
+  return tables.length === 0 && buildCounts
+    ? sourcesFor(transcripts, countTranscripts)
+    : sourcesFor(tables, async (path) => (await openWideTable(path)).matrix);
 }

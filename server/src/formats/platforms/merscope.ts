@@ -17,11 +17,9 @@ import type { InputOptions } from "../input-options";
 import { readGeoParquet } from "../shapes/geoparquet";
 import { memoryOutlines } from "../tables/frame-cells";
 import { findSeries, openCellFacts } from "../tables/other-cells";
-import { openWideTable } from "../tables/wide-table";
 import { dig, readJsonObject } from "../text/json";
-import { countTranscripts } from "../xenium/counted-matrix";
 import { openTranscriptTable } from "../xenium/transcripts-table";
-import { findFiles, namedOr } from "./files";
+import { countSources, findFiles, namedOr } from "./files";
 
 export const MERSCOPE_FILE = /(cell_by_gene\w*|detected_transcripts)\.(csv(\.gz)?|parquet)$/i;
 
@@ -94,10 +92,7 @@ export async function openMerscope(
     "merscope",
     shown,
     {
-      matrix:
-        counts.length === 0 && options.buildCounts
-          ? sourcesFor(transcripts, countTranscripts)
-          : sourcesFor(counts, async (path) => (await openWideTable(path)).matrix),
+      matrix: countSources(counts, transcripts, options.buildCounts),
       cells: sourcesFor(
         namedOr(options.cellsFile, () => find(/cell_metadata\.csv(\.gz)?$/i)),
         openCellFacts,

@@ -5,7 +5,7 @@ import { scaling } from "../../model/affine";
 import { matchIds, takeNumbers } from "../../model/columns";
 import type { Dataset } from "../../model/dataset";
 import { textsOf } from "../../model/frame";
-import { circles, GeometryBuilder, measure, outlinesOf, type Geometry } from "../../model/geometry";
+import { boxRing, circles, GeometryBuilder, measure, outlinesOf, type Geometry } from "../../model/geometry";
 import { Part } from "../../model/part";
 import { FileError } from "../../support/errors";
 import { filesBelow } from "../../support/files";
@@ -68,18 +68,7 @@ function pitchScale({ values: [, row, column, y, x] }: Spots): number {
 
 function squares(x: Float64Array, y: Float64Array, side: number): Geometry {
   const builder = new GeometryBuilder();
-  x.forEach((_, i) =>
-    builder.add([
-      [
-        [
-          [-1, -1],
-          [1, -1],
-          [1, 1],
-          [-1, 1],
-        ].map(([dx, dy]) => [x[i] + (dx * side) / 2, y[i] + (dy * side) / 2]),
-      ],
-    ]),
-  );
+  x.forEach((_, i) => builder.add([[boxRing([x[i] - side / 2, y[i] - side / 2, x[i] + side / 2, y[i] + side / 2])]]));
   return builder.finish();
 }
 
@@ -170,15 +159,15 @@ export async function openVisium(
     }),
   );
 
+  const segmentations = findFiles(folder, names, /^cell_segmentations\.geojson$/i);
   const segmented = lazy(async () => {
-    const { geometry, frame } = await readPolygonFile(findFiles(folder, names, /^cell_segmentations\.geojson$/i)[0]);
+    const { geometry, frame } = await readPolygonFile(segmentations[0]);
     return {
       geometry,
       ids: textsOf(frame.index).map((id) => `cellid_${id.padStart(9, "0")}-1`),
       unit: await pixelUm(),
     };
   });
-  const segmentations = findFiles(folder, names, /^cell_segmentations\.geojson$/i);
   const segmentedCells = sourcesFor(
     segmentations,
     async (path) => {
@@ -196,7 +185,7 @@ export async function openVisium(
   const segmentedOutlines = sourcesFor(
     segmentations,
     async (path) =>
-      memoryOutlines(await stampOf(path), () =>
+      memoryOutlines(`${await stampOf(path)} ${await pixelUm()}`, () =>
         segmented().then(({ geometry, ids, unit }) => outlinesOf(geometry, ids, scaling(unit))),
       ),
     true,

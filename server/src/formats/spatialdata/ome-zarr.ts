@@ -11,6 +11,12 @@ import { axisNames, parseTransformation } from "./transformations";
 
 const UM_PER_UNIT = new Map(Object.entries({ nanometer: 1e-3, micrometer: 1, millimeter: 1e3 }));
 
+/** Whether its transformations name coordinate systems, as those of a store's elements do. */
+export function namesSystems(ome: unknown): boolean {
+  const [scales] = [dig(ome, "multiscales")].flat();
+  return [dig(scales, "coordinatetransformations") ?? []].flat().some((step) => dig(step, "output"));
+}
+
 /** In µm. Where its axes have no unit, they count pixels of `pixelUm`. */
 export function openOmeZarr(path: string, pixelUm: number): Promise<Raster> {
   return reading(path, "an OME-Zarr image", async () => {
@@ -24,7 +30,7 @@ export function openOmeZarr(path: string, pixelUm: number): Promise<Raster> {
       if (!scales) continue;
       const [axes, steps] = [[dig(scales, "axes")].flat(), [dig(scales, "coordinatetransformations") ?? []].flat()];
       // Steps that name no system apply after those of the levels.
-      const isPlain = steps.every((step) => !dig(step, "output"));
+      const isPlain = !namesSystems(ome);
       const own = { ome: { ...ome, multiscales: [{ ...scales, coordinateTransformations: undefined }] } };
       const kind = (dig(ome, "image-label") ?? isMaskName(path)) ? "labels" : "image";
       const raster = await readRaster(store, imageName(path), kind, isPlain ? own : attributes);

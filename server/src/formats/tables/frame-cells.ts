@@ -1,4 +1,5 @@
 /** Parts of a data set that are already in memory. */
+import { createHash } from "node:crypto";
 import type { CellTable, Outlines, Polygons, Positions } from "../../model/dataset";
 import { columnOf, isNumeric, seriesNumbers, type Series } from "../../model/frame";
 import { cachedFile } from "../../support/cache";
@@ -36,15 +37,18 @@ export function frameCells(
         : Promise.reject(new FileError(name, "the cell table has no such column", "Choose another."));
     },
     numbers: (name) => Promise.resolve([find(name)].filter(isNumber).map(seriesNumbers).at(0)),
-    parquetPath: () =>
-      cachedFile("cells", [stamp], async (target) => {
-        const { x, y } = await placed();
-        await writeParquetFrame(
+    async parquetPath() {
+      // Positions can change without the source: with the size of a pixel, or with a store's transformations.
+      const { x, y } = await placed();
+      const positionHash = createHash("sha256").update(x).update(y).digest("hex");
+      return cachedFile("cells", [stamp, positionHash], (target) =>
+        writeParquetFrame(
           target,
           { index: ids, indexName: "cell_id", columns },
           { x_centroid: { values: x }, y_centroid: { values: y } },
-        );
-      }),
+        ),
+      );
+    },
   };
 }
 

@@ -34,6 +34,10 @@ const SQL_TYPES = {
   float64: duck.DOUBLE,
 };
 
+function numberTypeOf(sqlType: string): NumberType | undefined {
+  return (Object.keys(SQL_TYPES) as NumberType[]).find((key) => SQL_TYPES[key].toString() === sqlType);
+}
+
 export async function parquetMetadata(path: string, key: string): Promise<unknown> {
   const [row] = await queryRows("SELECT decode(value) FROM parquet_kv_metadata($path) WHERE decode(key) = $key", {
     path: literalPath(path),
@@ -45,9 +49,7 @@ export async function parquetMetadata(path: string, key: string): Promise<unknow
 async function readSeries(relation: Relation, { name, sqlType }: TableColumn, count: number): Promise<Series> {
   const column = identifier(name);
   const isBoolean = sqlType === "BOOLEAN";
-  const type = isBoolean
-    ? "uint8"
-    : (Object.keys(SQL_TYPES) as NumberType[]).find((key) => SQL_TYPES[key].toString() === sqlType);
+  const type = isBoolean ? "uint8" : numberTypeOf(sqlType);
   const isFloat = type?.startsWith("float");
   const filled = type
     ? `coalesce(${column}::${SQL_TYPES[type].toString()}, ${isFloat ? `'NaN'::${sqlType}` : `0::${SQL_TYPES[type].toString()}`})`
@@ -103,10 +105,7 @@ export function frameMetadata(
   more: Record<string, unknown> = {},
 ): Record<string, string> {
   const columns = types.map(([name, sqlType]) => {
-    const type =
-      sqlType === "BOOLEAN"
-        ? "bool"
-        : ((Object.keys(SQL_TYPES) as NumberType[]).find((key) => SQL_TYPES[key].toString() === sqlType) ?? "object");
+    const type = sqlType === "BOOLEAN" ? "bool" : (numberTypeOf(sqlType) ?? "object");
     const described = categorical.includes(name)
       ? { pandas_type: "categorical", numpy_type: "int32", metadata: { num_categories: 0, ordered: false } }
       : { pandas_type: sqlType === "VARCHAR" ? "unicode" : type, numpy_type: type, metadata: null };

@@ -2,7 +2,7 @@
 import { mix } from "../../compute/random";
 import { indicesWhere } from "../../compute/statistics";
 import { MIN_QUALITY, type TranscriptPoints, type TranscriptQuery, type Transcripts } from "../../model/dataset";
-import type { Box } from "../../protocol/geometry";
+import { joinBoxes, type Box } from "../../protocol/geometry";
 import { cachedFile } from "../../support/cache";
 import { FileError } from "../../support/errors";
 import { stampOf } from "../../support/locations";
@@ -149,13 +149,12 @@ export async function openZarrTranscripts(store: ZarrStore): Promise<Transcripts
     for (const tile of tiles) yield toBatch(await readTile(tile));
   }
 
-  const bound = (i: number): number => tiles.map(({ box }) => box[i]).reduce((a, b) => (i < 2 === a < b ? a : b));
   return {
     count,
     query,
     scan,
     tally,
-    extent: () => Promise.resolve(tiles.length > 0 ? [bound(0), bound(1), bound(2), bound(3)] : undefined),
+    extent: () => Promise.resolve(joinBoxes(tiles.map(({ box }) => box))),
     parquetPath: async () =>
       cachedFile("zarr-transcripts", [await stampOf(store.path)], (target) => writeParquet(target, batches())),
   };

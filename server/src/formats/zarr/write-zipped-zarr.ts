@@ -2,6 +2,7 @@ import { createWriteStream } from "node:fs";
 import { pipeline } from "node:stream/promises";
 import Blosc from "numcodecs/blosc";
 import { ZipFile } from "yazl";
+import { rowWidth } from "../tree";
 
 type Values = Float32Array | Float64Array | Int32Array | Uint32Array | Uint16Array;
 
@@ -47,7 +48,7 @@ export class ZippedZarrWriter {
     shape: number[] = [values.length],
     { attributes = {}, order = "C" }: { attributes?: object; order?: "C" | "F" } = {},
   ): Promise<void> {
-    const width = shape.slice(1).reduce((product, length) => product * length, 1);
+    const width = rowWidth(shape);
     const chunkRows = Math.max(1, order === "F" ? shape[0] : Math.min(shape[0], Math.floor(CHUNK_ELEMENTS / width)));
     const chunks = [chunkRows, ...shape.slice(1)];
     const dtype = dtypeOf(values);
