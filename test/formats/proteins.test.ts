@@ -6,6 +6,7 @@ import { hdf5 } from "../../server/src/formats/hdf5/library";
 import { openDataset } from "../../server/src/formats/open-dataset";
 import { matrixTotals } from "../../server/src/model/matrix";
 import { folderWith, scratch, SIMULATED, stroma, subset } from "../support/fixtures";
+import { infoOf } from "../support/stores";
 
 const FORMATS = { h5: "cell_feature_matrix.h5", zarr: "cell_feature_matrix.zarr.zip", mex: "cell_feature_matrix" };
 const signals = async (run, options, mode = "default") => readSignals(await openDataset(run, options), ["CD68"], mode);
@@ -33,16 +34,16 @@ test("every format gives the same intensities, by the factor that the H5 file st
   ]);
 });
 
-test("a named format never gives way, and a named file beats the run's own", () => {
+test("a named format never gives way, and a named file beats the run's own", async () => {
   const run = subset([FORMATS.zarr, "cells.parquet"]);
   folderWith({ [FORMATS.h5]: "broken", "few.csv": "cell_id,centroid_x,centroid_y\na,1,2\n" }, run);
-  expect(info(run).parts.matrix.file).toBe(FORMATS.zarr);
+  expect((await infoOf(run)).parts.matrix.file).toBe(FORMATS.zarr);
   expect(stroma(["run", "cluster", run, "--out", join(scratch(), "r"), "--no-umap"]).status).toBe(0);
   expect(stroma(["run", "immune-resistance", run, "--out", join(scratch(), "r"), "--prefer", "h5"])).toMatchObject({
     status: 2,
     stderr: expect.stringContaining(FORMATS.h5),
   });
-  expect(stroma(["info", run, "--prefer", "mex"]).stderr).toContain("no matrix in the format mex");
+  await expect(infoOf(run, { prefer: "mex" })).rejects.toThrow("no matrix in the format mex");
   expect(info(run, "--cells-file", "few.csv").cells).toBe(1);
   expect(stroma(["info", run, "--cells-file", "lost.csv"])).toMatchObject({
     status: 2,
@@ -52,7 +53,7 @@ test("a named format never gives way, and a named file beats the run's own", () 
   for (const name of ["matrix.mtx.gz", "features.tsv.gz", "barcodes.tsv.gz"])
     renameSync(join(lists, FORMATS.mex, name), join(run, `mine_${name}`));
   expect(info(run, "--matrix-file", "mine_matrix.mtx.gz")).toMatchObject({
-    geneCounts: info(SIMULATED).geneCounts,
+    geneCounts: (await infoOf(subset([FORMATS.h5]))).geneCounts,
     parts: { matrix: { file: "mine_matrix.mtx.gz" } },
   });
 });
@@ -73,7 +74,7 @@ test("counts built from the transcripts are the matrix's", async () => {
   expect(await byName(await openDataset(run, { buildCounts: true }))).toEqual(
     await byName(await openDataset(SIMULATED)),
   );
-  expect(info(run).geneCounts).toBe(0);
+  expect((await infoOf(run)).geneCounts).toBe(0);
 });
 
 const VALUES = {
@@ -147,8 +148,8 @@ test.each([smallH5, smallZarr, transposedMex])(
   },
 );
 
-test("numbered clusters take the matrix's order, and clusters alone give cells", () => {
-  expect(info(subset([FORMATS.h5, "analysis.zarr.zip"]))).toMatchObject({
+test("numbered clusters take the matrix's order, and clusters alone give cells", async () => {
+  expect(await infoOf(subset([FORMATS.h5, "analysis.zarr.zip"]))).toMatchObject({
     problems: [],
     parts: { annotations: { count: 1 } },
   });

@@ -2,8 +2,9 @@ import { execFileSync } from "node:child_process";
 import { cpSync, readdirSync, statSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { folderWith, IMMUNE, scratch, SIMULATED, stroma, stromaLater, subset } from "../support/fixtures";
+import { folderWith, IMMUNE, scratch, SIMULATED, stromaLater, subset } from "../support/fixtures";
 import { startServer } from "../support/server";
+import { infoOf } from "../support/stores";
 import { dropHalfway, serve } from "../support/web";
 
 const H5 = "cell_feature_matrix.h5";
@@ -14,7 +15,7 @@ const figures = ({ cells, features, geneCounts, transcripts, problems }) => ({
   transcripts,
   problems,
 });
-const local = (run) => figures(JSON.parse(stroma(["info", run, "--json"]).stdout));
+const local = async (run) => figures(await infoOf(run));
 
 async function served(folder, options) {
   const web = await serve(folder, options);
@@ -36,9 +37,10 @@ async function served(folder, options) {
 
 test("a whole run reads as it does from disk, and a second time from the cache", async () => {
   const web = await served(dirname(SIMULATED));
-  expect(figures(await web.info("/simulated/"))).toEqual(local(SIMULATED));
+  const expected = await local(SIMULATED);
+  expect(figures(await web.info("/simulated/"))).toEqual(expected);
   web.requests.length = 0;
-  expect(figures(await web.info("/simulated/experiment.xenium"))).toEqual(local(SIMULATED));
+  expect(figures(await web.info("/simulated/experiment.xenium"))).toEqual(expected);
   expect(web.sent("")).toEqual([]);
 });
 
@@ -76,7 +78,7 @@ test.each([
   [["transcripts.zarr.zip"], 404],
 ])("a part of a run opens: %s, where the server answers %s for the rest", async (names, missing) => {
   const run = subset(names);
-  expect(figures(await (await served(run, { missing })).info())).toEqual(local(run));
+  expect(figures(await (await served(run, { missing })).info())).toEqual(await local(run));
 });
 
 test("a prefixed run opens by one of its files, and an archive by itself", async () => {
@@ -85,8 +87,8 @@ test("a prefixed run opens by one of its files, and an archive by itself", async
   const run = subset([H5, "cells.parquet"]);
   execFileSync("tar", ["czf", join(folder, "packed.tar.gz"), "-C", dirname(run), "run"]);
   const web = await served(folder);
-  expect(await web.info(`/Slide 1_${H5}`)).toMatchObject({ ...local(run), name: "Slide 1" });
-  expect(await web.info("/packed.tar.gz")).toMatchObject({ ...local(run), name: "packed" });
+  expect(await web.info(`/Slide 1_${H5}`)).toMatchObject({ ...(await local(run)), name: "Slide 1" });
+  expect(await web.info("/packed.tar.gz")).toMatchObject({ ...(await local(run)), name: "packed" });
 });
 
 test("a changed file is fetched again", async () => {
@@ -118,7 +120,7 @@ test("a missing run or file, a refusal and a redirect elsewhere are named", asyn
 
 test("a server without ranges sends whole files, unless one is too large to risk", async () => {
   const run = subset(["cells.zarr.zip", H5]);
-  expect(figures(await (await served(run, { ranges: false })).info())).toEqual(local(run));
+  expect(figures(await (await served(run, { ranges: false })).info())).toEqual(await local(run));
   const claimHuge = (_, response, head) =>
     head && (response.writeHead(200, { "content-length": 3e9 }).write("x"), true);
   const { stderr } = await (await served(subset([H5]), { ranges: false, meddle: claimHuge })).info();
@@ -134,7 +136,7 @@ test("a dropped download resumes where it broke off, and a busy server is asked 
     ++faults <= 2 &&
     (faults === 1 ? dropHalfway(response, head, body) : response.writeHead(503).end());
   const web = await served(run, { meddle });
-  expect(figures(await web.info())).toEqual(local(run));
+  expect(figures(await web.info())).toEqual(await local(run));
   expect(web.sent(H5).map(({ range }) => range)).toEqual([`bytes=${statSync(join(run, H5)).size >> 1}-`]);
 });
 
