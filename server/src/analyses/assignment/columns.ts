@@ -33,6 +33,10 @@ export interface TranscriptRows {
   path: string;
   /** Whether the ids are the table's own, and not row numbers. */
   hasOwnIds: boolean;
+  /** Whether they are Visium HD's counts on squares. */
+  isOnSquares: boolean;
+  /** Absent if the data set has no outlines, or has those of squares. */
+  cellOutlines?: Dataset["cellOutlines"];
 }
 
 async function tableOf(dataset: Dataset, options: SourceOptions): Promise<Table> {
@@ -76,7 +80,8 @@ async function idSql(table: Table): Promise<string | undefined> {
 }
 
 export async function transcriptRows(dataset: Dataset, options: SourceOptions): Promise<TranscriptRows> {
-  const read = dataset.kind === "visium-hd" ? await visiumHdRows(dataset) : await tableOf(dataset, options);
+  const isVisiumHd = dataset.kind === "visium-hd";
+  const read = isVisiumHd ? await visiumHdRows(dataset) : await tableOf(dataset, options);
   const table = read.has("counts") ? await singleRows(read) : read;
   const missing = [...PRESET_COLUMNS[options.preset], options.zColumn, options.nuclearColumn].find(
     (name) => name !== undefined && !table.has(name) && !table.has(canonicalName(name)),
@@ -126,5 +131,7 @@ export async function transcriptRows(dataset: Dataset, options: SourceOptions): 
     has: { z: z !== undefined, qv: table.has("qv"), cells: table.has("cell_id"), nuclei: flag !== undefined },
     path: table.path,
     hasOwnIds: id !== undefined,
+    isOnSquares: isVisiumHd || options.preset === "visiumhd",
+    cellOutlines: isVisiumHd || dataset.cellOutlines.sources.length === 0 ? undefined : dataset.cellOutlines,
   };
 }

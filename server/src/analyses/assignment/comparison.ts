@@ -1,5 +1,5 @@
 /** What a result's tab shows of the cells before and after. */
-import { descendingOrder, mean, median } from "../../compute/statistics";
+import { descendingOrder, mean, median, sum } from "../../compute/statistics";
 import { namedBars } from "../../figures/charts";
 import { countScatter, shareDots, tissuePicture, twoHistograms, type TissuePicture } from "../../figures/comparison";
 import { panels } from "../../figures/raster";
@@ -84,7 +84,8 @@ async function pictureOf({ outcome, before, after, colorOf, leadsTo }: Compared,
 
 async function tissueFigures(compared: Compared): Promise<Figure[]> {
   const { grid, moved, all } = compared.outcome.map;
-  const filled = descendingOrder(all).filter((bin) => all[bin] >= mean(all.filter(Boolean)) / 2);
+  const least = mean(all.filter(Boolean)) / 2;
+  const filled = descendingOrder(all).filter((bin) => all[bin] >= least);
   const byMoves = filled.sort((a, b) => moved[b] - moved[a]);
   const lines = compared.leadsTo
     ? "to where the model puts a moved transcript's origin"
@@ -137,7 +138,7 @@ export type Comparison = Pick<AnalysisOutput, "summary" | "highlights" | "verdic
 export async function compare(compared: Compared): Promise<Comparison> {
   const { source, outcome, before, after } = compared;
   const { changes, leftOut, cells, pairs } = outcome;
-  const used = Object.values(changes).reduce((a, b) => a + b);
+  const used = sum(Object.values(changes));
   const [assignedBefore, assignedAfter] = [changes.dropped, changes.gained].map(
     (own) => (own + changes.kept + changes.moved) / used,
   );

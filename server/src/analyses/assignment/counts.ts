@@ -1,6 +1,4 @@
 /** A cell × gene matrix that is added up on disk, from entries in any order. */
-import { appendFileSync } from "node:fs";
-import { gzipSync } from "node:zlib";
 import { float32s, groupItems, int32s } from "../../compute/shared";
 import type { SparseRows } from "../../compute/sparse";
 import type { Sheet } from "../../model/annotated";
@@ -9,14 +7,12 @@ import { UserError } from "../../support/errors";
 import { floatsIn, Spool } from "../../support/spool";
 
 export const CELL_BITS = 12;
-const LINES_AT_ONCE = 200_000;
 
 /** Lists a bucket's records by cell, which is their first word. */
 export function byCell(records: Int32Array, width: number): ReturnType<typeof groupItems> {
-  return groupItems(
-    new Int32Array(records.length / width).map((_, i) => records[i * width] % 2 ** CELL_BITS),
-    2 ** CELL_BITS,
-  );
+  const cells = new Int32Array(records.length / width);
+  for (let i = 0; i < cells.length; i++) cells[i] = records[i * width] & ((1 << CELL_BITS) - 1);
+  return groupItems(cells, 1 << CELL_BITS);
 }
 
 export class CountSpool {
@@ -114,28 +110,5 @@ export class CountSpool {
     });
     for (let row = 0; row < rowCount; row++) matrix.starts[row + 1] ||= matrix.starts[row];
     return matrix;
-  }
-
-  /** Gzipped Matrix Market, with cells as rows. */
-  write(path: string, field: "integer" | "real"): Promise<void> {
-    const append = (text: string): void => appendFileSync(path, gzipSync(text, { level: 1 }));
-    append(
-      `%%MatrixMarket matrix coordinate ${field} general\n${this.cellCount} ${this.geneCount} ${this.entryCount}\n`,
-    );
-    const genes = Array.from({ length: this.geneCount }, (_, gene) => ` ${gene + 1} `);
-    const spelt = new Map<number, string>();
-    this.scan(({ cells, features, values }) => {
-      for (let from = 0; from < values.length; from += LINES_AT_ONCE) {
-        let text = "";
-        for (let i = from; i < Math.min(values.length, from + LINES_AT_ONCE); i++) {
-          const rounded = Math.round(1e4 * values[i]);
-          let value = spelt.get(rounded);
-          if (value === undefined) spelt.set(rounded, (value = `${rounded / 1e4}\n`));
-          text += `${cells[i] + 1}${genes[features[i]]}${value}`;
-        }
-        append(text);
-      }
-    });
-    return Promise.resolve();
   }
 }

@@ -1,7 +1,7 @@
 /** How often genes that should exclude each other share a cell, before and after. */
 import { descendingOrder } from "../../compute/statistics";
 import { UserError } from "../../support/errors";
-import type { Source } from "./source";
+import { geneNamed, type Source } from "./source";
 
 const [MAX_CELLS, MAX_GENES, MAX_PAIRS, MAX_USES] = [10_000, 400, 30, 3];
 /** In standard errors. Chance hardly gives the first among all the pairs. If one pair has it, others need only the second. */
@@ -16,16 +16,12 @@ export interface MarkerPair extends Record<State, number> {
   counts: Record<State, [Float32Array, Float32Array]>;
 }
 
-function namedPairs(text: string, { genes }: Source): number[][] {
+function namedPairs(text: string, source: Source): number[][] {
   return text.split(/[,;]/).map((pair) => {
     const names = pair.split(":").map((name) => name.trim());
     if (names.length !== 2)
       throw new UserError(`--marker-pairs must be like EPCAM:PTPRC,KRT8:CD68, and "${pair}" is no pair.`);
-    return names.map((name) => {
-      const gene = genes.findIndex((own) => own.name.toLowerCase() === name.toLowerCase());
-      if (gene < 0) throw new UserError(`--marker-pairs names "${name}", which no transcript has. Check its spelling.`);
-      return gene;
-    });
+    return names.map((name) => geneNamed(source, name, "--marker-pairs"));
   });
 }
 

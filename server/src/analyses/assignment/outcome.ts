@@ -1,4 +1,5 @@
 /** The last pass over the transcripts: it gives each its new cell, and tallies what changed. */
+import { rm } from "node:fs/promises";
 import { join } from "node:path";
 import { Grid } from "../../compute/grid";
 import { parquetRelation, saveRelation, sql } from "../../formats/tables/relation";
@@ -32,9 +33,16 @@ export interface Outcome {
 /** `cell` is each transcript's new cell or −1. */
 export type Decide = (block: Block) => Batch & { cell: Int32Array };
 
-/** SQL for the text that a number from 0 stands for. Null for −1. */
+/** SQL for the text that a number from 0 stands for. Null for −1. It copies the names for every 2,048 rows, so they must be few. */
 export async function spelt(names: string[], number: string): Promise<string> {
   return `CASE WHEN ${number} >= 0 THEN enum_range(NULL::${await enumOf(names)})[${number} + 1] END`;
+}
+
+/** The cells' ids, as a column of a batch. Empty for −1. */
+export function idsOf({ cellIds }: Source, cells: Int32Array): string[] {
+  const ids = new Array<string>(cells.length);
+  for (let i = 0; i < cells.length; i++) ids[i] = cells[i] < 0 ? "" : cellIds[cells[i]];
+  return ids;
 }
 
 export class Reckoning {
@@ -92,28 +100,39 @@ export class Reckoning {
           moved[bin]++;
           nuclearMoved += prior[i] & 1;
         }
-        await writing;
+        const from_cell = prior.map((code) => code >> 1);
         const own = {
-          from_cell: prior.map((code) => code >> 1),
+          from_cell,
+          new_id: idsOf(source, decided.cell),
+          // An id is written once for a transcript that stays.
+          old_id: idsOf(
+            source,
+            from_cell.map((cell, i) => (cell === decided.cell[i] ? -1 : cell)),
+          ),
           change_code: change,
           reason_code: gene.map((code) => Math.max(-1, -code - 1)),
         };
+        await writing;
         writing = writeParquet(paths[paths.push(join(folder, `block-${paths.length}.parquet`)) - 1], [
           { ...decided, ...own },
         ]);
+        // A failure is met when the write is next awaited.
+        writing.catch(() => undefined);
       },
       (fraction) => report(fraction / 2),
     );
     await writing;
     const path = join(folder, "outcome.parquet");
     const saving = saveRelation(
-      sql`SELECT * EXCLUDE (previous, kind, change_code, reason_code), ${await spelt(cellIds, "cell")} AS cell_id,
-        ${await spelt(cellIds, "from_cell")} AS previous_cell_id, ${await spelt([...CHANGES], "change_code")} AS change,
+      sql`SELECT * EXCLUDE (previous, kind, new_id, old_id, change_code, reason_code), CASE WHEN cell >= 0 THEN new_id END AS cell_id,
+        CASE WHEN from_cell < 0 THEN NULL WHEN from_cell = cell THEN new_id ELSE old_id END AS previous_cell_id,
+        ${await spelt([...CHANGES], "change_code")} AS change,
         ${await spelt(Object.keys(LEFT_OUT), "reason_code")} AS left_out
         FROM (${source.rows}) POSITIONAL JOIN (${parquetRelation(...paths)})`,
       path,
     );
     const [, pairs] = await Promise.all([saving, new Promise(setImmediate).then(() => markers.pairs())]);
+    await Promise.all(paths.map((block) => rm(block)));
     return {
       rows: parquetRelation(path),
       counts,

@@ -7,7 +7,7 @@ import type { Dataset } from "../../model/dataset";
 import type { Feature } from "../../model/features";
 import { MAX_CELLS } from "../../model/matrix";
 import { joinBoxes, type Box } from "../../protocol/geometry";
-import { FileError } from "../../support/errors";
+import { FileError, UserError } from "../../support/errors";
 import { transcriptRows, type TranscriptRows } from "./columns";
 import type { SourceOptions } from "./parameters";
 
@@ -36,6 +36,14 @@ export interface Source extends TranscriptRows {
   cellIds: string[];
   /** Block b starts at row b × 2²⁰. Its arrays are reused. */
   scan(visit: (block: Block) => Promise<void> | void, report?: (fraction: number) => void): Promise<void>;
+}
+
+/** A name in other letter case will do, unless a gene has that very name. */
+export function geneNamed({ genes }: Pick<Source, "genes">, name: string, flag: string): number {
+  const exact = genes.findIndex((own) => own.name === name);
+  const gene = exact >= 0 ? exact : genes.findIndex((own) => own.name.toLowerCase() === name.toLowerCase());
+  if (gene < 0) throw new UserError(`${flag} names "${name}", which no transcript has. Check its spelling.`);
+  return gene;
 }
 
 let nextType = 0;

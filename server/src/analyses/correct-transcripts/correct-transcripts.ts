@@ -1,23 +1,23 @@
-import { rm } from "node:fs/promises";
 import { untypicalOfGroups } from "../../compute/correction/expression";
 import { gatePrior } from "../../compute/correction/gates";
 import { Workers } from "../../compute/workers";
 import { seriesOf } from "../../model/frame";
 import { groupColors } from "../../protocol/palette";
-import { cacheRoot } from "../../support/cache";
 import { Spool } from "../../support/spool";
-import { scratchFolder } from "../../support/staging";
 import type { Analysis, AnalysisContext, AnalysisOutput } from "../analysis";
 import { percent } from "../assignment/comparison";
+import { folderUntilSaved } from "../assignment/files";
+import { matrixMarketFile } from "../assignment/matrix-market";
 import { Reckoning, type Decide } from "../assignment/outcome";
 import { cellsOutput } from "../assignment/result";
-import { BLOCK_BITS, openSource } from "../assignment/source";
+import { BLOCK_BITS, openSource, type Source } from "../assignment/source";
 import { inTurns } from "../assignment/tiling";
 import { frameColumns } from "../spatial/output";
-import { BEST, chooseThresholds, criteriaFor, exemptGenesOf, Scorer } from "./decisions";
 import { describeTraining, gatherSample, learn, LOSS_AXIS, rowsOfTile, type Evidence } from "./learning";
 import { correctionParameters, type CorrectionParameters } from "./parameters";
 import { predictedTypes, trainedReport, type Trained } from "./report";
+import { BEST, exemptGenesOf, Scorer } from "./scoring";
+import { chooseThresholds, criteriaFor } from "./thresholds";
 import { deal, neighbourhoodOf, typesOf, type Dealt, type Types } from "./tissue";
 
 const [SCORE_BINS, MANY_MOVES] = [50, 0.1];
@@ -28,6 +28,7 @@ const NOTES = [
 
 /** Undefined if no transcript has a neighbour of another type. */
 async function train(
+  source: Source,
   dealt: Dealt,
   { given, typeOf }: Types,
   isExempt: Uint8Array,
@@ -70,7 +71,6 @@ async function train(
       sample,
       [...sample.tiles.values()].map((tile) => keep(scorer.best(tile))),
       model,
-      prior.exponent,
       parameters,
     );
     sample.tiles.clear();
@@ -92,15 +92,14 @@ async function train(
       thresholds,
       scores,
       reach: scorer.reach,
-      decide: scorer.decider(scored, thresholds, scores),
+      decide: scorer.decider(source, scored, thresholds, scores),
     };
   });
 }
 
 async function run(parameters: CorrectionParameters, context: AnalysisContext): Promise<AnalysisOutput> {
   const { dataset, seed } = context;
-  const [folder, warnings] = [await scratchFolder(cacheRoot()), [] as string[]];
-  context.afterSaving(() => rm(folder, { recursive: true, force: true }));
+  const [folder, warnings] = [await folderUntilSaved(context), [] as string[]];
   const { source, dealt, reckoning, isExempt } = await context.stage(
     { id: "read", title: "Reading the transcripts", share: 0.05 },
     async (report) => {
@@ -113,7 +112,7 @@ async function run(parameters: CorrectionParameters, context: AnalysisContext): 
     },
   );
   const types = await typesOf(source, dealt, parameters, context, warnings);
-  const trained = await train(dealt, types, isExempt, parameters, context, folder);
+  const trained = await train(source, dealt, types, isExempt, parameters, context, folder);
   if (!trained) warnings.push("No transcript lies beside a cell of another type, so the counts are unchanged.");
   if (trained && trained.reach === undefined)
     warnings.push(
@@ -207,12 +206,12 @@ async function run(parameters: CorrectionParameters, context: AnalysisContext): 
           ...tables,
         ],
         files: [
-          {
-            file: "counts.mtx.gz",
-            title: "Corrected counts",
-            description: "Cells × genes, in the order of the data set.",
-            write: (path) => outcome.counts.write(path, "integer"),
-          },
+          matrixMarketFile(
+            "counts.mtx.gz",
+            "Corrected counts",
+            "Cells × genes, in the order of the data set.",
+            outcome.counts,
+          ),
           ...files,
         ],
       },

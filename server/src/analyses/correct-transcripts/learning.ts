@@ -8,9 +8,10 @@ import { nearestNeighbours } from "../../compute/neighbours/nearest-neighbours";
 import { planarNeighbours } from "../../compute/neighbours/planar";
 import { principalComponents, projectRows, type Points } from "../../compute/pca";
 import { Random } from "../../compute/random";
-import { accumulate, sequence } from "../../compute/shared";
+import { accumulate, groupItems, sequence } from "../../compute/shared";
 import { columnMoments, copyRows, rowSums, type SparseRows } from "../../compute/sparse";
 import { descendingOrder, indicesWhere } from "../../compute/statistics";
+import { explainGpuFailure } from "../../compute/training/gpu-failure";
 import type { Workers } from "../../compute/workers";
 import { takeNumbers } from "../../model/columns";
 import type { CurvePoint, TrainingUpdate } from "../../protocol/training";
@@ -94,7 +95,10 @@ function chooseTiles({ dealt, cells, typeCount }: Evidence, wanted: number, seed
   const [sizes, chosen] = [sizesOf((type) => type >= 0), new Set<number>()];
   let count = 0;
   for (const place of new Random(seed, 52).permutation(keys.length))
-    if (count < wanted) count += sizes[keys[place]] * Number(!!chosen.add(keys[place]));
+    if (count < wanted) {
+      chosen.add(keys[place]);
+      count += sizes[keys[place]];
+    }
   for (let type = 0; type < typeCount; type++) {
     const own = sizesOf((other) => other === type);
     if (![...chosen].some((tile) => own[tile] > 0) && own.some(Boolean)) chosen.add(descendingOrder(own)[0]);
@@ -119,7 +123,7 @@ export async function gatherSample(
   ];
   cells.forEach((cell, local) => (localOf[cell] = local));
   const { scores, project } = await componentsOf(counts, workers);
-  const plain = untypicalOfRows(
+  const plainOf = untypicalOfRows(
     counts,
     await nearestNeighbours(scores, Math.min(SIMILAR_CELLS, cells.length) - 1, seed, workers),
   );
@@ -159,9 +163,17 @@ export async function gatherSample(
     features[GATES * at + 1] = untypical[all.typeOf[cell] * genes + g];
     features[GATES * at + 2] = -untypical[all.typeOf[other] * genes + g];
     priors[GATES * at] = prior.intercept + prior.slope * rows.plainNearness[row];
-    priors[GATES * at + 1] = prior.intercept + prior.slope * plain[localOf[cell] * genes + g];
-    priors[GATES * at + 2] = prior.intercept - prior.slope * plain[localOf[other] * genes + g];
   });
+  // A cell at a time, since a table of all would be cells × genes.
+  const offered = groupItems(neighbour, cells.length);
+  for (let cell = 0; cell < cells.length; cell++) {
+    const [from, to] = [starts[cell * orders], starts[(cell + 1) * orders]];
+    const taken = offered.members.subarray(offered.starts[cell], offered.starts[cell + 1]);
+    if (from === to && taken.length === 0) continue;
+    const plain = plainOf(cell);
+    for (let at = from; at < to; at++) priors[GATES * at + 1] = prior.intercept + prior.slope * plain[gene[at]];
+    for (const at of taken) priors[GATES * at + 2] = prior.intercept - prior.slope * plain[gene[at]];
+  }
   return {
     cells,
     tiles,
@@ -217,7 +229,7 @@ export function learn(
         provider: context.provider,
         stop,
         onStep,
-      }),
+      }).catch(explainGpuFailure(context.provider, "Run it again with --device cpu.")),
     );
   });
 }

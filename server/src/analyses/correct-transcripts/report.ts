@@ -1,5 +1,5 @@
 /** The tables, files and figures of a correction that trained a model. */
-import type { GateModel } from "../../compute/correction/gates";
+import { logChances, typeScores, type GateModel } from "../../compute/correction/gates";
 import { RATE, type GateEpoch } from "../../compute/correction/train";
 import { byLogWeights } from "../../compute/draws";
 import { sumByGroup } from "../../compute/grid";
@@ -15,13 +15,14 @@ import { seriesOf, type Series } from "../../model/frame";
 import type { Figure } from "../../protocol/figure";
 import { groupColors } from "../../protocol/palette";
 import type { AnalysisOutput } from "../analysis";
+import { parquetFile } from "../assignment/files";
 import { spelt, type Outcome } from "../assignment/outcome";
-import { parquetFile } from "../assignment/result";
 import type { Source } from "../assignment/source";
 import { jsonFile, tableOf } from "../outputs";
-import { logChances, typeScores, type Criterion, type Thresholds } from "./decisions";
 import { LOSS_AXIS, type Evidence, type Sample } from "./learning";
 import type { CorrectionParameters } from "./parameters";
+import type { Thresholds } from "./scoring";
+import type { Criterion } from "./thresholds";
 
 const [MARKERS_PER_TYPE, MOST_MARKERS, DRAWN_CELLS] = [3, 36, 2000];
 
@@ -52,13 +53,9 @@ export function predictedTypes({
   parameters: { temperature, topK },
   seed,
 }: Corrected): Record<string, Series> {
-  const [scores, random, perplexity] = [
-    typeScores(after, model),
-    new Random(seed, 53),
-    new Float64Array(after.rowCount),
-  ];
+  const [random, perplexity] = [new Random(seed, 53), new Float64Array(after.rowCount)];
   const codes = new Int32Array(after.rowCount).map((_, cell) => {
-    const logs = logChances(scores.subarray(cell * types.length, (cell + 1) * types.length));
+    const logs = logChances(typeScores(model, after, cell));
     perplexity[cell] = Math.exp(-logs.reduce((total, log) => total + Math.exp(log) * log, 0));
     if (temperature === 0) return logs.indexOf(Math.max(...logs));
     const likeliest = descendingOrder(logs).slice(0, topK);
@@ -198,12 +195,8 @@ export async function trainedReport(
   corrected: Corrected,
 ): Promise<Required<Pick<AnalysisOutput, "figures" | "tables" | "files">>> {
   const { source, outcome, types, model, history, criteria, thresholds, parameters, seed } = corrected;
-  const [fromType, toType, neighbour] = await Promise.all([
-    spelt(types, "from_type"),
-    spelt(types, "to_type"),
-    spelt(source.cellIds, "neighbour"),
-  ]);
-  const scored = sql`SELECT transcript_id, x, y, gene, previous_cell_id AS from_cell_id, ${neighbour} AS neighbor_cell_id, ${fromType} AS from_cell_type, ${toType} AS neighbor_cell_type,
+  const [fromType, toType] = [await spelt(types, "from_type"), await spelt(types, "to_type")];
+  const scored = sql`SELECT transcript_id, x, y, gene, previous_cell_id AS from_cell_id, neighbour_id AS neighbor_cell_id, ${fromType} AS from_cell_type, ${toType} AS neighbor_cell_type,
     neighbor_index, distance_um, distance_feature, exp_feature, neighbor_exp_feature, q_distance, q_own, q_neighbor, probability AS reassign_probs_raw, score AS reassign_probs,
     CASE change WHEN 'moved' THEN 'reassign' WHEN 'dropped' THEN 'remove' ELSE 'keep' END AS action FROM (${outcome.rows}) WHERE neighbour >= 0`;
   const flows = (

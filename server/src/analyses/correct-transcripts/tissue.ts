@@ -18,7 +18,7 @@ import { Spool } from "../../support/spool";
 import type { AnalysisContext } from "../analysis";
 import { CountSpool } from "../assignment/counts";
 import { Hulls } from "../assignment/hulls";
-import { oldOutlines } from "../assignment/result";
+import { oldOutlines } from "../assignment/outlines";
 import type { Source } from "../assignment/source";
 import { tilesOver } from "../assignment/tiling";
 import { clusterParameters } from "../cluster/parameters";
@@ -62,7 +62,7 @@ export async function deal(
       "no transcript in it has a cell",
       "Name the --cell-column, or re-segment it first.",
     );
-  const outlines = await oldOutlines(dataset, ids);
+  const outlines = await oldOutlines(source);
   if (outlines?.xy.length === 0)
     throw new UserError(
       `No outline in ${dataset.path} has the id of a transcript's cell, such as "${ids[0]}". Check that the files are of one run.`,

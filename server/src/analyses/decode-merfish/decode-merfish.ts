@@ -1,4 +1,3 @@
-import { rm } from "node:fs/promises";
 import { Engine } from "../../compute/images/engine";
 import { checkSpotModel } from "../../compute/images/spot-model";
 import { sizeOf, type Triple } from "../../compute/images/volume";
@@ -6,9 +5,8 @@ import { sum } from "../../compute/statistics";
 import { shapeCount } from "../../model/geometry";
 import type { StackTile } from "../../model/stacks";
 import { PolygonIndex } from "../../ops/polygon-index";
-import { cacheRoot } from "../../support/cache";
-import { scratchFolder } from "../../support/staging";
 import type { Analysis, AnalysisContext, AnalysisOutput, Stage, StreamedFile } from "../analysis";
+import { folderUntilSaved } from "../assignment/files";
 import { hashArrays } from "../remembered";
 import { elementFigure, storeOutput } from "../spatial/output";
 import { camerasOf } from "./camera";
@@ -91,8 +89,7 @@ async function run(given: DecodeParameters, context: AnalysisContext): Promise<A
       masked ?? (await context.stage(STAGES.outlines, () => brightBodies(setup, imaging.engine, images[0])));
     return { rounds: rounds.flat(), stitching, normalisation, readers, outlines, images, resumed: imaging.resumed };
   });
-  const folder = await scratchFolder(cacheRoot());
-  context.afterSaving(() => rm(folder, { recursive: true, force: true }));
+  const folder = await folderUntilSaved(context);
   const selection = await context.stage(STAGES.filter, (report) =>
     selectCalls(setup, readers, found.stitching.originsUm, folder, report),
   );

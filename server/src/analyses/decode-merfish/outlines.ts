@@ -3,16 +3,14 @@ import { blobsTask, EDGE_BLUR, smoothTask, twoClasses } from "../../compute/imag
 import type { Engine } from "../../compute/images/engine";
 import { sampleOf, type Volume } from "../../compute/images/volume";
 import { chunksOver, memoryLevel } from "../../formats/images/chunked";
-import { openImage } from "../../formats/images/image-files";
 import { measureLabels, traceLabels } from "../../formats/images/labels";
 import { readPolygonFile } from "../../formats/shapes/polygon-files";
-import { chain, IDENTITY, planar, scaling, translation, type Affine } from "../../model/affine";
+import { chain, IDENTITY, scaling, translation, type Affine } from "../../model/affine";
 import { GLOBAL, type Level, type Raster } from "../../model/elements";
 import { GeometryBuilder, mapGeometry, nestedOf, type Geometry } from "../../model/geometry";
 import type { Box } from "../../protocol/geometry";
 import { FileError } from "../../support/errors";
-import { isMaskFile } from "../resegment/drawn";
-import { numbersIn } from "../spatial/input";
+import { isMaskFile, maskMapping, traceMask } from "../assignment/outlines";
 import type { DecodeParameters } from "./parameters";
 import type { Setup } from "./setup";
 
@@ -39,18 +37,13 @@ export async function readMask({
 }: DecodeParameters): Promise<((fused: Raster) => Outlines) | undefined> {
   if (!mask) return undefined;
   if (mask === "none") return () => ({ geometry: new GeometryBuilder().finish() });
-  const [a, b, c, d, e, f] = maskTransform ? numbersIn(maskTransform) : [];
-  const stated = maskTransform ? planar(a, b, c, d, e, f) : undefined;
+  const stated = maskTransform ? maskMapping(maskTransform) : undefined;
   if (!isMaskFile(mask)) {
     const { geometry, names } = await readPolygonFile(mask);
     return () => ({ names, geometry: stated ? mapGeometry(geometry, stated) : geometry });
   }
-  const { channels, levels } = await openImage([mask], { isLabels: true });
-  const [level] = levels;
-  if (channels.length > 1 || level.depth > 1)
-    throw new FileError(mask, "it has several channels or planes", "Give one plane of labels, with 0 for no cell.");
-  const facts = await measureLabels(level);
-  const geometry = await traceLabels(level, facts);
+  const { raster, geometry, names } = await traceMask(mask);
+  const [level] = raster.levels;
   return (fused) => {
     const [{ width, height }] = fused.levels;
     if (!stated && Math.abs((width * level.height) / (height * level.width) - 1) > SHAPE_TOLERANCE)
@@ -59,10 +52,7 @@ export async function readMask({
         `its ${level.width} × ${level.height} pixels are not in the proportions of the fused image's ${width} × ${height}`,
         "Segment the fused_projection.tif of a run without a mask, or give --mask-transform.",
       );
-    return {
-      names: facts.map(({ label }) => String(label)),
-      geometry: mapGeometry(geometry, stated ?? mappingOf(fused, level)),
-    };
+    return { names, geometry: mapGeometry(geometry, stated ?? mappingOf(fused, level)) };
   };
 }
 

@@ -1,17 +1,13 @@
 import { MEASURE } from "../../compute/networks/objective";
 import { descendingOrder } from "../../compute/statistics";
 import type { EpochRecord } from "../../compute/training/fit";
-import type { CsvColumn, CsvValue } from "../../formats/text/write-csv";
+import type { CsvColumn } from "../../formats/text/write-csv";
 import type { Positions } from "../../model/dataset";
 import type { OutputTable } from "../analysis";
+import { tableOf } from "../outputs";
 import type { Score } from "./score";
 
 const micrometres = (values: Float64Array): CsvColumn => ({ decimals: 3, at: (row) => values[row] });
-
-function fromRows(rows: Record<string, CsvValue>[]): Pick<OutputTable, "rowCount" | "columns"> {
-  const columns = Object.keys(rows[0]).map((name) => [name, rows.map((row) => row[name])] as const);
-  return { rowCount: rows.length, columns: Object.fromEntries(columns) };
-}
 
 export function metricTables(
   { network, baselines, errors }: Score,
@@ -20,26 +16,21 @@ export function metricTables(
   const { model, protocol, split, exposed } = about;
   const shared = { split, n_test: errors.length };
   return [
-    {
-      id: "test_metrics",
-      title: "Test metrics",
-      description: "The network on the test cells, in µm.",
-      ...fromRows([{ ...network, model, protocol, ...shared, exposed_test_fraction: exposed }]),
-    },
-    {
-      id: "baseline_metrics",
-      title: "Baseline metrics",
-      description: "The same for each baseline. Baselines never see a held-out position.",
-      ...fromRows(
-        baselines.map(({ name, metrics }) => ({
-          ...metrics,
-          model: name,
-          protocol: "honest",
-          ...shared,
-          exposed_test_fraction: 0,
-        })),
-      ),
-    },
+    tableOf("test_metrics", "Test metrics", "The network on the test cells, in µm.", [
+      { ...network, model, protocol, ...shared, exposed_test_fraction: exposed },
+    ]),
+    tableOf(
+      "baseline_metrics",
+      "Baseline metrics",
+      "The same for each baseline. Baselines never see a held-out position.",
+      baselines.map(({ name, metrics }) => ({
+        ...metrics,
+        model: name,
+        protocol: "honest",
+        ...shared,
+        exposed_test_fraction: 0,
+      })),
+    ),
   ];
 }
 
@@ -75,12 +66,12 @@ export function extremeTable({ truth, predicted, errors }: Score, testIds: strin
       y_pred: rounded(predicted.y, i),
     })),
   );
-  return {
-    id: "extreme_errors",
-    title: "Worst and best cells",
-    description: "The test cells with the largest and the smallest errors.",
-    ...fromRows(rows),
-  };
+  return tableOf(
+    "extreme_errors",
+    "Worst and best cells",
+    "The test cells with the largest and the smallest errors.",
+    rows,
+  );
 }
 
 export function historyTable(history: EpochRecord[]): OutputTable {
@@ -95,10 +86,5 @@ export function historyTable(history: EpochRecord[]): OutputTable {
     lr: rate,
     seconds: Number(seconds.toFixed(3)),
   }));
-  return {
-    id: "training_history",
-    title: "Training history",
-    description: "Each epoch's means, in z-scored units.",
-    ...fromRows(rows),
-  };
+  return tableOf("training_history", "Training history", "Each epoch's means, in z-scored units.", rows);
 }

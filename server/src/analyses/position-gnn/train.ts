@@ -6,10 +6,11 @@ import type { GraphData } from "../../compute/networks/stars";
 import { WholeGraph } from "../../compute/networks/whole-graph";
 import { freshState, type OptimiserState } from "../../compute/training/adamw";
 import { evaluateAll, firstCheckpoint, fit, type Checkpoint, type Ending } from "../../compute/training/fit";
+import { explainGpuFailure } from "../../compute/training/gpu-failure";
 import { initialWeights, type Layout } from "../../compute/training/layers";
-import { AveragingLearner, openLearner, type Learner } from "../../compute/training/learners";
+import { AveragingLearner, closeQuietly, openLearner, type Learner } from "../../compute/training/learners";
 import type { Positions } from "../../model/dataset";
-import { FileError, messageOf, UserError } from "../../support/errors";
+import { FileError, messageOf } from "../../support/errors";
 import type { AnalysisContext, Stage } from "../analysis";
 import { inMicrometres, predictionsIn } from "./baselines";
 import {
@@ -112,7 +113,12 @@ export async function train(
   context.afterSaving(() => rm(folder, { recursive: true, force: true }));
 
   let saveFault: string | undefined;
-  const learner = await learnerFor(lesson, network, parameters, context, start.state);
+  // On the CPU, auto stands for another model, which would not find the checkpoint.
+  const explain = explainGpuFailure(
+    context.provider,
+    `To go on from the last whole epoch, run it again with --device cpu --model ${parameters.model}${parameters.force ? " and without --force" : ""}. If the GPU's memory ran out, start afresh with a smaller --batch-size.`,
+  );
+  const learner = await learnerFor(lesson, network, parameters, context, start.state).catch(explain);
   try {
     const { checkpoint, ending } = await context.stage(STAGES.train, (report) =>
       context.stoppable((stop) => {
@@ -144,10 +150,8 @@ export async function train(
     const predictions = inMicrometres(predictionsIn(measures), lesson);
     return { checkpoint, ending, resumedAfter: start.progress.history.length, predictions, warnings };
   } catch (error) {
-    if (error instanceof UserError || context.provider === "cpu") throw error;
-    const remedy = "Run it again with --device cpu, which goes on from the last epoch, or with a smaller --batch-size.";
-    throw new UserError(`The GPU failed (${messageOf(error).split("\n")[0]}). ${remedy}`, { cause: error });
+    return explain(error);
   } finally {
-    await learner.close();
+    await closeQuietly(learner);
   }
 }

@@ -2,26 +2,22 @@
 import type { Start } from "../../compute/segmentation/seeding";
 import { indicesWhere, median } from "../../compute/statistics";
 import { openImage } from "../../formats/images/image-files";
-import { measureLabels, traceLabels } from "../../formats/images/labels";
 import { readPolygonFile } from "../../formats/shapes/polygon-files";
-import { invert, mapBox, mapPoint, planar, type Affine } from "../../model/affine";
+import { IDENTITY, invert, mapBox, mapPoint, scaling, type Affine } from "../../model/affine";
 import type { Dataset } from "../../model/dataset";
 import { GLOBAL, type Level } from "../../model/elements";
 import { madeUnique } from "../../model/frame";
-import { GeometryBuilder, measure, nestedOf, type Geometry } from "../../model/geometry";
+import { GeometryBuilder, mapGeometry, measure, nestedOf, type Geometry } from "../../model/geometry";
 import { PolygonIndex } from "../../ops/polygon-index";
 import type { Box } from "../../protocol/geometry";
 import { formatNumber } from "../../protocol/text";
 import { FileError, UserError } from "../../support/errors";
-import { shapesFor } from "../assignment/result";
+import { isMaskFile, maskMapping, shapesFor, traceMask } from "../assignment/outlines";
 import type { Source } from "../assignment/source";
-import { numbersIn } from "../spatial/input";
 import { OUTLINES, type ResegmentParameters } from "./parameters";
 
 const XENIUM_PIXEL_UM = 0.2125;
 const USUAL_AREA = [5, 500];
-
-export const isMaskFile = (path: string): boolean => /\.(tiff?|btf|png|npy|npy\.gz)$/i.test(path);
 
 interface Shapes {
   geometry: Geometry;
@@ -53,23 +49,12 @@ async function shapesAt(
     return { names, geometry: shapesFor(names, polygons) };
   }
   if (!isMaskFile(path)) return readPolygonFile(path);
-  const [a, b, c, d, e, f] = maskTransform
-    ? numbersIn(maskTransform)
-    : [maskScale ?? NaN, 0, 0, 0, maskScale ?? NaN, 0];
-  const pixelUm = dataset.kind === "xenium" || preset === "xenium" ? XENIUM_PIXEL_UM : undefined;
-  const raster = await openImage([path], {
-    isLabels: true,
-    pixelUm,
-    mapping: Number.isNaN(a) ? undefined : planar(a, b, c, d, e, f),
+  const { raster, geometry, names } = await traceMask(path, {
+    pixelUm: dataset.kind === "xenium" || preset === "xenium" ? XENIUM_PIXEL_UM : undefined,
+    mapping: maskTransform ? maskMapping(maskTransform) : maskScale ? scaling(maskScale) : undefined,
   });
-  if (raster.channels.length > 1 || raster.levels[0].depth > 1)
-    throw new FileError(path, "it has several channels or planes", "Give one plane of labels, with 0 for no cell.");
-  const [[level], mapping = planar(1, 0, 0, 0, 1, 0)] = [raster.levels, raster.systems.get(GLOBAL)];
-  const facts = await measureLabels(level);
-  const geometry = await traceLabels(level, facts);
-  for (let at = 0; at < geometry.xy.length; at += 2)
-    geometry.xy.set(mapPoint(mapping, geometry.xy[at], geometry.xy[at + 1]), at);
-  return { geometry, names: facts.map(({ label }) => String(label)), mask: { level, mapping } };
+  const [[level], mapping = IDENTITY] = [raster.levels, raster.systems.get(GLOBAL)];
+  return { geometry: mapGeometry(geometry, mapping), names, mask: { level, mapping } };
 }
 
 /** How far to trust the mask at the columns' centres. */
@@ -105,12 +90,7 @@ export async function drawnCells(
   warnings: string[],
 ): Promise<Drawn | undefined> {
   const { fixedMask, maskLogits } = parameters;
-  const own =
-    dataset.nucleusOutlines.sources.length > 0
-      ? "nuclei"
-      : dataset.cellOutlines.sources.length > 0 && dataset.kind !== "visium-hd"
-        ? "cells"
-        : undefined;
+  const own = dataset.nucleusOutlines.sources.length > 0 ? "nuclei" : source.cellOutlines && "cells";
   const mask = parameters.mask ?? (source.cellIds.length === 0 ? own : undefined);
   if (!mask && source.cellIds.length === 0)
     throw new FileError(

@@ -4,14 +4,14 @@ import { join } from "node:path";
 import { LOADINGS, rateIn } from "../../compute/segmentation/factors";
 import { sequence } from "../../compute/shared";
 import { GeoJsonWriter, ringText } from "../../formats/shapes/write-geojson";
-import { queryRows } from "../../formats/tables/duckdb";
 import { parquetRelation, rowsOf, sql } from "../../formats/tables/relation";
 import { writeParquet, type Batch } from "../../formats/tables/write-parquet";
 import { MIN_QUALITY } from "../../model/dataset";
 import { madeUnique } from "../../model/frame";
 import { nestedOf, shapeCount, type Geometry } from "../../model/geometry";
 import type { OutputTable, StreamedFile } from "../analysis";
-import { parquetFile } from "../assignment/result";
+import { csvFile, parquetFile } from "../assignment/files";
+import { matrixMarketFile } from "../assignment/matrix-market";
 import type { Assigned } from "./assigning";
 import type { Plan, Sampling } from "./sampling";
 import { POLYGON_FILES, type CellShapes } from "./shapes";
@@ -44,17 +44,17 @@ export async function rangerFiles(
   const isCounted = `cell >= 0 AND coalesce(qv >= ${MIN_QUALITY}, true)`;
   for (const [cell] of await rowsOf(sql`SELECT DISTINCT cell FROM (${outcome.rows}) WHERE ${isCounted}`))
     isListed[Number(cell)] = 1;
-  const copy = sql`COPY (SELECT transcript_id, CASE WHEN ${isCounted} THEN 'cell-' || cell END AS cell, NOT (${isCounted}) AS is_noise, x, y, coalesce(z, 0) AS z
-    FROM (${outcome.rows}) AS own WHERE isfinite(x + y)) TO $target (FORMAT csv)`;
-  const table = {
-    file: "baysor.csv",
-    title: "Assignments for Xenium Ranger",
-    description: "For import-segmentation's --transcript-assignment.",
-  };
+  const rows = sql`SELECT transcript_id, CASE WHEN ${isCounted} THEN 'cell-' || cell END AS cell, NOT (${isCounted}) AS is_noise, x, y, coalesce(z, 0) AS z
+    FROM (${outcome.rows}) AS own WHERE isfinite(x + y)`;
   return {
     isListed,
     files: [
-      { ...table, write: async (target) => void (await queryRows(copy.sql, { ...copy.parameters, target })) },
+      csvFile(
+        "baysor.csv",
+        "Assignments for Xenium Ranger",
+        "For import-segmentation's --transcript-assignment.",
+        rows,
+      ),
       geoJsonFile(
         "baysor.geojson",
         "Outlines for Xenium Ranger",
@@ -160,18 +160,14 @@ export function prosegFiles(
       "Each with its cell, probability, status and likely origin.",
       transcripts,
     ),
-    {
-      file: "counts.mtx.gz",
-      title: "Counts",
-      description: "Cells × genes, in the order of their tables.",
-      write: (path) => outcome.counts.write(path, "integer"),
-    },
-    {
-      file: "expected-counts.mtx.gz",
-      title: "Expected counts",
-      description: "The mean over the recorded samples.",
-      write: (path) => expected.write(path, "real"),
-    },
+    matrixMarketFile("counts.mtx.gz", "Counts", "Cells × genes, in the order of their tables.", outcome.counts),
+    matrixMarketFile(
+      "expected-counts.mtx.gz",
+      "Expected counts",
+      "The mean over the recorded samples.",
+      expected,
+      "real",
+    ),
     made(POLYGON_FILES.flat, "Outlines", "Flat, and not overlapping."),
     made(POLYGON_FILES.layers, "Outlines by layer", "From the lowest z up."),
     made(POLYGON_FILES.union, "Outlines over all layers", "These overlap."),

@@ -1,16 +1,15 @@
-import { rm } from "node:fs/promises";
 import { totalmem } from "node:os";
 import { fitFactors } from "../../compute/segmentation/factors";
 import type { SamplerSettings } from "../../compute/segmentation/settings";
 import type { Geometry } from "../../model/geometry";
-import { cacheRoot } from "../../support/cache";
 import { UserError } from "../../support/errors";
-import { scratchFolder } from "../../support/staging";
 import type { Analysis, AnalysisContext, AnalysisOutput } from "../analysis";
 import { percent } from "../assignment/comparison";
+import { folderUntilSaved } from "../assignment/files";
 import { Hulls } from "../assignment/hulls";
 import { Reckoning } from "../assignment/outcome";
-import { cellsOutput, oldOutlines } from "../assignment/result";
+import { oldOutlines } from "../assignment/outlines";
+import { cellsOutput } from "../assignment/result";
 import { openSource } from "../assignment/source";
 import { tilesOver } from "../assignment/tiling";
 import { assign, type Assigned } from "./assigning";
@@ -41,14 +40,15 @@ function checkMemory({ tiles, margin, spots, settings, factors, source }: Plan, 
 }
 
 async function prepare(
-  given: ResegmentParameters,
+  asked: ResegmentParameters,
   context: AnalysisContext,
   folder: string,
   warnings: string[],
 ): Promise<[Plan, Reckoning]> {
   const { dataset, seed } = context;
   return context.stage({ id: "read", title: "Dealing the transcripts to tiles", share: 0.05 }, async (report) => {
-    const read = await openSource(dataset, given);
+    const read = await openSource(dataset, asked);
+    const given = read.isOnSquares ? forSquares(asked) : asked;
     const drawn = await drawnCells(dataset, read, given, warnings);
     const source = drawn?.source ?? read;
     const reckoning = new Reckoning(source, folder, given.markerPairs);
@@ -103,17 +103,15 @@ export async function redraw(
   context: AnalysisContext,
   warnings: string[],
 ): Promise<Redrawn> {
-  const [{ dataset }, folder] = [context, await scratchFolder(cacheRoot())];
-  context.afterSaving(() => rm(folder, { recursive: true, force: true }));
+  const folder = await folderUntilSaved(context);
   const [plan, reckoning] = await prepare(given, context, folder, warnings);
   const { source, drawn } = plan;
-  const ids = source.cellIds;
-  const keepsAll = given.largeFiles === "auto" ? ids.length <= SMALL_RUN_CELLS : given.largeFiles === "yes";
+  const keepsAll = given.largeFiles === "auto" ? source.cellIds.length <= SMALL_RUN_CELLS : given.largeFiles === "yes";
   const sampling = await context.stage(
     { id: "sample", title: "Drawing the cells, tile by tile", share: 0.75 },
     (report) => sampleTiles(plan, keepsAll && given.method === "sample", context, report),
   );
-  const outlines = drawn?.first === 0 ? drawn.index.geometry : await oldOutlines(dataset, ids);
+  const outlines = drawn?.first === 0 ? drawn.index.geometry : await oldOutlines(source);
   const oldHulls = outlines?.xy.length ? undefined : new Hulls(folder, "old-hulls");
   const assigned = await context.stage({ id: "assign", title: "Assigning the transcripts", share: 0.05 }, (report) =>
     assign(plan, sampling, reckoning, oldHulls, report),
@@ -124,9 +122,8 @@ export async function redraw(
   return { plan, sampling, assigned, shapes, outlines, oldHulls };
 }
 
-async function run(asked: ResegmentParameters, context: AnalysisContext): Promise<AnalysisOutput> {
+async function run(given: ResegmentParameters, context: AnalysisContext): Promise<AnalysisOutput> {
   const [{ dataset }, warnings] = [context, [] as string[]];
-  const given = dataset.kind === "visium-hd" || asked.preset === "visiumhd" ? forSquares(asked) : asked;
   const { plan, sampling, assigned, shapes, outlines, oldHulls } = await redraw(given, context, warnings);
   const { source } = plan;
   return context.stage({ id: "compare", title: "Comparing old and new", share: 0.02 }, async () => {

@@ -3,6 +3,7 @@ import { readFileSync } from "node:fs";
 import { readFile, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { deserialize, serialize } from "node:v8";
+import { deflateSync, inflateSync } from "node:zlib";
 import { mix } from "../../compute/random";
 import type { TracePoint } from "../../compute/segmentation/chain";
 import type { Factors } from "../../compute/segmentation/factors";
@@ -154,6 +155,7 @@ export async function sampleTiles(
           [
             build,
             process.versions.v8,
+            keepsRates,
             hashArrays(
               job.records,
               Buffer.from(JSON.stringify({ ...job, records: 0, start: 0, factors: 0 })),
@@ -163,8 +165,9 @@ export async function sampleTiles(
           ],
           async (target) => {
             const { labels, ...rest } = await workers.run(segmentTileTask, job);
+            if (!keepsRates) rest.rates = new Float32Array();
             await Promise.all([
-              writeFile(join(target, "labels"), labels),
+              writeFile(join(target, "labels"), deflateSync(labels, { level: 1 })),
               writeFile(join(target, "rest"), serialize(rest)),
             ]);
             resumed--;
@@ -187,11 +190,15 @@ export async function sampleTiles(
     async () =>
       void (await Promise.all([...folders.values()].map((folder) => rm(folder, { recursive: true, force: true })))),
   );
+  const { voxelSize, voxelLayers } = plan.settings;
+  const labelBytes = 4 * Math.round(tiles.width / voxelSize) * Math.round(tiles.height / voxelSize) * (voxelLayers + 1);
   const labelsOf: Sampling["labelsOf"] = (tile) => {
     const folder = folders.get(tile);
-    return folder === undefined
-      ? undefined
-      : new Int32Array(new Uint8Array(readFileSync(join(folder, "labels"))).buffer);
+    if (folder === undefined) return undefined;
+    // In one chunk, which has a buffer to itself.
+    const chunkSize = Math.max(Buffer.poolSize, labelBytes + 1);
+    const { buffer, byteOffset, length } = inflateSync(readFileSync(join(folder, "labels")), { chunkSize });
+    return new Int32Array(buffer, byteOffset, length / 4);
   };
   return {
     fates,

@@ -1,5 +1,6 @@
 /** Joins the tiles' voxels, and measures and outlines each cell. */
 import { join } from "node:path";
+import { heightAt } from "../../compute/segmentation/tile";
 import { EMPTY, Voxels } from "../../compute/segmentation/voxels";
 import type { Report } from "../../compute/workers";
 import { traceRegion } from "../../formats/images/labels";
@@ -57,8 +58,8 @@ export async function shapeCells(
     (name) => new GeoJsonWriter(join(folder, name)),
   );
   const [builder, placeOf, voxelFiles] = [new GeometryBuilder(), new Int32Array(count.length), [] as string[]];
-  const heightAt = (u: number, v: number, layer: number): number =>
-    section.plane[0] + section.plane[1] * u + section.plane[2] * v + section.low + (layer / layers) * section.depth;
+  const heightOf = (u: number, v: number, layer: number): number =>
+    heightAt(section, u, v) + (layer / layers) * section.depth;
   for (let tile = 0, traced = 0; tile < tiles.count; tile++) {
     const cells = sampling.cellsOf(tile);
     if (cells.length === 0) continue;
@@ -93,7 +94,7 @@ export async function shapeCells(
         if (!keepsVoxels || labels[first + layer - voxels.stepX] === local) continue;
         let end = u + 1;
         while (labels[voxels.at(end, v, layer)] === local) end++;
-        const bottom = heightAt(inUm(u, 0), inUm(v, 1), layer);
+        const bottom = heightOf(inUm(u, 0), inUm(v, 1), layer);
         [cell, inUm(u, 0), inUm(v, 1), bottom, inUm(end, 0), inUm(v + 1, 1), bottom + section.depth / layers].forEach(
           (value, c) => runs[c].push(value),
         );
@@ -126,7 +127,7 @@ export async function shapeCells(
       }
       x[cell] = count[cell] > 0 ? inUm(x[cell] / count[cell], 0) : centres.x[cell];
       y[cell] = count[cell] > 0 ? inUm(y[cell] / count[cell], 1) : centres.y[cell];
-      z[cell] = source.has.z ? heightAt(x[cell], y[cell], z[cell] / count[cell]) : NaN;
+      z[cell] = source.has.z ? heightOf(x[cell], y[cell], z[cell] / count[cell]) : NaN;
     }
     const [x0, y0, z0, x1, y1, z1] = runs.slice(1).map((values) => Float32Array.from(values));
     if (keepsVoxels)

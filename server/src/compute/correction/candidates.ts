@@ -1,4 +1,5 @@
 /** Which neighbouring cells a transcript might belong to, and how near they are. */
+import { floatsIn } from "../../support/spool";
 import type { NeighbourTable } from "../neighbours/exact";
 import { averageRanks } from "../ranks";
 import { groupItems } from "../shared";
@@ -86,7 +87,7 @@ export const candidatesTask = defineTask(
   "candidates",
   ({ records, cells }: { records: Int32Array; cells: Neighbourhood }): Candidates => {
     const { x, y, typeOf, near, nearest } = cells;
-    const floats = new Float32Array(records.buffer, records.byteOffset, records.length);
+    const floats = floatsIn(records);
     const count = records.length / HELD.width;
     const { starts, members } = groupItems(
       new Int32Array(count).map((_, i) => records[i * HELD.width + HELD.cell] >> 1),

@@ -73,15 +73,13 @@ export function untypicalOfGroups(
   return table;
 }
 
-/** By row and gene, from the mean counts of the row and those like it. */
-export function untypicalOfRows(counts: SparseRows, { k, indices }: NeighbourTable): Float32Array {
-  const [table, sums] = [new Float32Array(counts.rowCount * counts.columnCount), new Float64Array(counts.columnCount)];
-  const overall = columnMoments(counts).mean;
-  for (let row = 0; row < counts.rowCount; row++) {
+/** Gives one row's values by gene, from the mean counts of the row and those like it. */
+export function untypicalOfRows(counts: SparseRows, { k, indices }: NeighbourTable): (row: number) => Float32Array {
+  const [overall, sums] = [columnMoments(counts).mean, new Float64Array(counts.columnCount)];
+  return (row) => {
     addRow(counts, row, sums.fill(0));
     for (let j = row * k; j < (row + 1) * k; j++) addRow(counts, indices[j], sums);
     for (let gene = 0; gene < sums.length; gene++) sums[gene] = (overall[gene] + 1) / (sums[gene] / (k + 1) + 1);
-    table.set(rankLogits(sums), row * sums.length);
-  }
-  return table;
+    return rankLogits(sums);
+  };
 }

@@ -1,4 +1,5 @@
 /** The variational model of MisTIC (Yang et al., 2025). A transcript moves if three gates are open, and the moves should make types easier to tell. */
+import type { SparseRows } from "../sparse";
 import { logit } from "../statistics";
 import { abs, add, affine, divide, exceeds, multiply, relu, sigmoid, softmax, subtract } from "../tensor/maths";
 import type { Feeds } from "../tensor/program";
@@ -44,6 +45,25 @@ export function gateModel(layout: Layout, all: Float32Array): GateModel {
     weights,
     biases,
   };
+}
+
+/** The classifier's scores for one cell, by type. */
+export function typeScores(
+  { weights, biases }: GateModel,
+  { columnCount, starts, columns, values }: SparseRows,
+  cell: number,
+): Float64Array {
+  const scores = new Float64Array(biases);
+  for (let type = 0; type < scores.length; type++)
+    for (let p = starts[cell]; p < starts[cell + 1]; p++)
+      scores[type] += values[p] * weights[type * columnCount + columns[p]];
+  return scores;
+}
+
+export function logChances(scores: Float64Array): Float64Array {
+  const most = Math.max(...scores);
+  const total = most + Math.log(scores.reduce((all, score) => all + Math.exp(score - most), 0));
+  return scores.map((score) => score - total);
 }
 
 const log = (x: Tensor): Tensor => operation("Log", [x], x.shape);

@@ -7,7 +7,7 @@ import type { Feeds } from "../tensor/program";
 import type { Provider } from "../tensor/runtime";
 import { freshState } from "../training/adamw";
 import { initialWeights } from "../training/layers";
-import { FusedLearner } from "../training/learners";
+import { closeQuietly, FusedLearner } from "../training/learners";
 import { layoutOf } from "../training/problem";
 import { gateModel, GATES, gatesProblem, type GateModel, type GatePrior } from "./gates";
 
@@ -180,6 +180,6 @@ export async function trainGates(
     }
     return { model: gateModel(layout, (await learner.read()).weights), history };
   } finally {
-    await learner.close();
+    await closeQuietly(learner);
   }
 }

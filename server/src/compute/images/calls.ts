@@ -1,5 +1,6 @@
 /** Joins the touching voxels of one codeword into calls. */
 import { allEigenpairs } from "../eigen";
+import { joined } from "../training/problem";
 import { defineTask, type Range } from "../workers";
 import type { Engine, OnDevice } from "./engine";
 import { eachMatch, type Matching } from "./nearest-word";
@@ -62,12 +63,6 @@ function describeCall(
   return means;
 }
 
-function joinRows(rows: Float32Array[]): Float32Array {
-  const all = new Float32Array(rows.reduce((length, row) => length + row.length, 0));
-  rows.reduce((at, row) => (all.set(row, at), at + row.length), 0);
-  return all;
-}
-
 export function rowsOfCalls(calls: Float32Array, bitCount: number): Float32Array[] {
   const width = callWidth(bitCount);
   return positions(0, calls.length / width).map((i) => calls.subarray(i * width, (i + 1) * width));
@@ -117,7 +112,7 @@ export const decodeBandTask = defineTask(
       if (members.some((voxel) => voxel[VOXEL.distance] <= decoding.callDistance))
         calls.push(describeCall(members, places, decoding));
     }
-    return joinRows(calls);
+    return joined(calls);
   },
 );
 
@@ -131,5 +126,5 @@ export async function decodeCalls(engine: Engine, files: BitFiles, decoding: Dec
   );
   const inOrder = (a: Float32Array, b: Float32Array): number =>
     a[CALL.word] - b[CALL.word] || a[CALL.z] - b[CALL.z] || a[CALL.y] - b[CALL.y] || a[CALL.x] - b[CALL.x];
-  return joinRows(bands.flatMap((band) => rowsOfCalls(band, decoding.bitCount)).sort(inOrder));
+  return joined(bands.flatMap((band) => rowsOfCalls(band, decoding.bitCount)).sort(inOrder));
 }

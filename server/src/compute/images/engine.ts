@@ -2,6 +2,7 @@
 import { totalmem } from "node:os";
 import { float32s } from "../shared";
 import type { Device } from "../tensor/runtime";
+import { explainGpuFailure } from "../training/gpu-failure";
 import { Workers, type Range, type Task } from "../workers";
 import { blocksOf, sizeOf, type Block, type Triple, type Volume } from "./volume";
 
@@ -54,7 +55,7 @@ export class Engine {
     if (this.workers) return this.workers.run(task, input);
     const output = this.turn.then(() => task.run(input)) as Promise<Awaited<Output>>;
     this.turn = output.catch(() => undefined);
-    return output;
+    return output.catch(explainGpuFailure(this.device.provider, "Run it again with --device cpu."));
   }
 
   /** Runs a task that works in place on runs of a volume's planes. */

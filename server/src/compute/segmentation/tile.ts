@@ -1,5 +1,6 @@
 /** Segments one tile with its margin, and reports on its core. Cells have the slide's numbers outside, and the tile's inside. */
 import type { Box } from "../../protocol/geometry";
+import { floatsIn } from "../../support/spool";
 import { groupItems } from "../shared";
 import { indicesWhere } from "../statistics";
 import { defineTask } from "../workers";
@@ -73,13 +74,14 @@ function nearnessTest({ box, centres, maxDistance }: TileJob): (x: number, y: nu
     isNear[Math.max(0, Math.floor(y / NEARNESS_STEP)) * width + Math.max(0, Math.floor(x / NEARNESS_STEP))] === 1;
 }
 
-const heightAt = ({ plane, low }: Section, x: number, y: number): number =>
+/** Of the section's bottom. */
+export const heightAt = ({ plane, low }: Section, x: number, y: number): number =>
   plane[0] + plane[1] * x + plane[2] * y + low;
 
 /** `starts` gives each spot's place among the records. */
 function spotsOf(job: TileJob, localOf: Map<number, number>): { spots: Spots; starts: Int32Array } {
   const { records, box, section } = job;
-  const floats = new Float32Array(records.buffer, records.byteOffset, records.length);
+  const floats = floatsIn(records);
   const [xAt, yAt] = [
     (at: number): number => floats[at + SPOT.x] - box[0],
     (at: number): number => floats[at + SPOT.y] - box[1],
@@ -140,7 +142,7 @@ function fatesOf(
   offsets?: Int8Array,
 ): Pick<TileResult, "fates" | "shares"> {
   const { records, cells, section } = job;
-  const floats = new Float32Array(records.buffer, records.byteOffset, records.length);
+  const floats = floatsIn(records);
   const spotAt = new Int32Array(records.length / SPOT.width).fill(-1);
   starts.forEach((at, spot) => (spotAt[at / SPOT.width] = spot));
   const fates = new Int32Array(spotAt.length * FATE.width);

@@ -24,6 +24,11 @@ export interface Learner {
   close(): Promise<void>;
 }
 
+/** A device that has failed may fail to close too, which must not hide the first error or lose finished work. */
+export function closeQuietly(learner: Learner): Promise<void> {
+  return learner.close().catch(() => undefined);
+}
+
 /** The whole step is one graph. On WebGPU a step sends only its batch, and gets back only its measures. */
 export class FusedLearner implements Learner {
   private constructor(

@@ -1,13 +1,10 @@
 /** Scores each transcript's best candidate, and decides by thresholds. */
 import { HELD } from "../../compute/correction/candidates";
 import { logistic, type GateModel } from "../../compute/correction/gates";
-import type { SparseRows } from "../../compute/sparse";
 import { listIn } from "../../ops/filter";
-import { UserError } from "../../support/errors";
 import { floatsIn, type Spool } from "../../support/spool";
-import type { Decide } from "../assignment/outcome";
-import { BLOCK_BITS, type Source } from "../assignment/source";
-import { numbersIn } from "../spatial/input";
+import { idsOf, type Decide } from "../assignment/outcome";
+import { BLOCK_BITS, geneNamed, type Source } from "../assignment/source";
 import { Guard } from "./guard";
 import type { Evidence, Sample, TileRows } from "./learning";
 import type { CorrectionParameters } from "./parameters";
@@ -23,7 +20,8 @@ export const BEST = {
   distance: 6,
   nearness: 7,
   raw: 8,
-  width: 9,
+  score: 9,
+  width: 10,
 };
 
 export interface Thresholds {
@@ -33,17 +31,13 @@ export interface Thresholds {
 }
 
 /** The cell that a transcript with this score ends in. */
-function fateOf(score: number, cell: number, neighbour: number, { reassign, remove }: Thresholds): number {
+export function fateOf(score: number, cell: number, neighbour: number, { reassign, remove }: Thresholds): number {
   return score > reassign ? neighbour : score > reassign * (1 - remove) ? -1 : cell;
 }
 
-export function exemptGenesOf({ genes }: Source, names?: string): Uint8Array {
-  const isExempt = new Uint8Array(genes.length);
-  for (const name of listIn(names)) {
-    const gene = genes.findIndex((own) => own.name.toLowerCase() === name.toLowerCase());
-    if (gene < 0) throw new UserError(`--exempt-genes names "${name}", which no transcript has. Check its spelling.`);
-    isExempt[gene] = 1;
-  }
+export function exemptGenesOf(source: Source, names?: string): Uint8Array {
+  const isExempt = new Uint8Array(source.genes.length);
+  for (const name of listIn(names)) isExempt[geneNamed(source, name, "--exempt-genes")] = 1;
   return isExempt;
 }
 
@@ -112,17 +106,18 @@ export class Scorer {
       floats[at + BEST.distance] = rows.distance[row];
       floats[at + BEST.nearness] = rows.nearness[row];
       floats[at + BEST.raw] = raw;
+      floats[at + BEST.score] = Math.exp(this.evidence.prior.exponent * Math.log(Math.fround(raw)));
     }
     return words.subarray(0, at + BEST.width);
   }
 
   /** `scored` is by block of rows. `scores` counts the free candidates in equal bins from 0 to 1. */
-  decider(scored: Spool, thresholds: Thresholds, scores: Float64Array): Decide {
-    const { untypical, prior, cells } = this.evidence;
-    return ({ first, prior: before }) => {
+  decider(source: Source, scored: Spool, thresholds: Thresholds, scores: Float64Array): Decide {
+    const { untypical, cells } = this.evidence;
+    return ({ first, prior }) => {
       const words = scored.take(first >> BLOCK_BITS);
       const floats = floatsIn(words);
-      const cell = before.map((code) => code >> 1);
+      const cell = prior.map((code) => code >> 1);
       const [neighbour, neighbor_index, from_type, to_type] = [0, 0, 0, 0].map(() =>
         new Int32Array(cell.length).fill(-1),
       );
@@ -150,7 +145,8 @@ export class Scorer {
         neighbor_exp_feature[i] = -untypical[other];
         q_own[i] = this.giving[own];
         q_neighbor[i] = this.taking[other];
-        score[i] = Math.exp(prior.exponent * Math.log((probability[i] = floats[at + BEST.raw])));
+        probability[i] = floats[at + BEST.raw];
+        score[i] = floats[at + BEST.score];
         if (!words[at + BEST.isFree]) continue;
         scores[Math.min(scores.length - 1, Math.floor(score[i] * scores.length))]++;
         cell[i] = fateOf(score[i], cell[i], neighbour[i], thresholds);
@@ -158,6 +154,7 @@ export class Scorer {
       return {
         cell,
         neighbour,
+        neighbour_id: idsOf(source, neighbour),
         neighbor_index,
         from_type,
         to_type,
@@ -173,98 +170,4 @@ export class Scorer {
       };
     };
   }
-}
-
-/** The classifier's scores, by cell and type. */
-export function typeScores(
-  { rowCount, columnCount, starts, columns, values }: SparseRows,
-  { weights, biases }: GateModel,
-): Float64Array {
-  const scores = new Float64Array(rowCount * biases.length);
-  for (let cell = 0, at = 0; cell < rowCount; cell++)
-    for (let type = 0; type < biases.length; type++, at++) {
-      let total = biases[type];
-      for (let p = starts[cell]; p < starts[cell + 1]; p++)
-        total += values[p] * weights[type * columnCount + columns[p]];
-      scores[at] = total;
-    }
-  return scores;
-}
-
-export function logChances(scores: Float64Array): Float64Array {
-  const most = Math.max(...scores);
-  const total = most + Math.log(scores.reduce((all, score) => all + Math.exp(score - most), 0));
-  return scores.map((score) => score - total);
-}
-
-export interface Criterion extends Thresholds {
-  loss: number;
-  reassigned: number;
-  removed: number;
-}
-
-/** The cross-entropy of the training cells' types after each pair of thresholds, lowest first. */
-export function criteriaFor(
-  { cells, set }: Sample,
-  best: Int32Array[],
-  model: GateModel,
-  exponent: number,
-  parameters: CorrectionParameters,
-): Criterion[] {
-  const [{ typeCount: types, counts }, localOf] = [set, new Map(Array.from(cells, (cell, local) => [cell, local]))];
-  const pairs = numbersIn(parameters.reassignThresholdGrid).flatMap((reassign) =>
-    numbersIn(parameters.removeThresholdGrid).map((remove) => ({ reassign, remove })),
-  );
-  const fixed = { reassign: parameters.reassignThreshold, remove: parameters.removeThreshold };
-  if (
-    parameters.choice === "fixed" &&
-    !pairs.some(({ reassign, remove }) => reassign === fixed.reassign && remove === fixed.remove)
-  )
-    pairs.push(fixed);
-  const open: number[] = [];
-  for (const words of best)
-    for (let at = 0, floats = floatsIn(words); at < words.length; at += BEST.width)
-      if (words[at + BEST.isFree])
-        open.push(
-          Math.fround(floats[at + BEST.raw] ** exponent),
-          localOf.get(words[at + BEST.cell]) ?? 0,
-          localOf.get(words[at + BEST.neighbour]) ?? cells.length,
-          words[at + BEST.gene],
-        );
-  const unchanged = typeScores(counts, model);
-  const criteria = pairs.map((pair) => {
-    // One more row takes what moves to cells outside the sample.
-    const [scores, criterion] = [
-      new Float64Array(unchanged.length + types),
-      { ...pair, loss: 0, reassigned: 0, removed: 0 },
-    ];
-    scores.set(unchanged);
-    for (let at = 0; at < open.length; at += 4) {
-      const from = open[at + 1];
-      const to = fateOf(open[at], from, open[at + 2], pair);
-      if (to === from) continue;
-      criterion[to < 0 ? "removed" : "reassigned"]++;
-      for (let type = 0; type < types; type++) {
-        const weight = model.weights[type * counts.columnCount + open[at + 3]];
-        scores[from * types + type] -= weight;
-        if (to >= 0) scores[to * types + type] += weight;
-      }
-    }
-    set.typeOf.forEach(
-      (type, cell) =>
-        (criterion.loss -= logChances(scores.subarray(cell * types, (cell + 1) * types))[type] / cells.length),
-    );
-    return criterion;
-  });
-  return criteria.sort((a, b) => a.loss - b.loss || b.reassign - a.reassign || a.remove - b.remove);
-}
-
-export function chooseThresholds(
-  criteria: Criterion[],
-  { choice, reassignThreshold, removeThreshold }: CorrectionParameters,
-): Thresholds {
-  if (choice === "fixed" || criteria.length === 0) return { reassign: reassignThreshold, remove: removeThreshold };
-  if (choice === "conservative") return criteria.find(({ remove }) => remove === 0) ?? criteria[0];
-  const close = criteria.filter(({ loss }) => choice === "aggressive" && loss < 1.01 * criteria[0].loss);
-  return close.reduce((most, other) => (other.removed > most.removed ? other : most), criteria[0]);
 }
