@@ -2,7 +2,7 @@
 import type { Registration } from "../../compute/images/deformable";
 import { sum } from "../../compute/statistics";
 import { shapeCount } from "../../model/geometry";
-import { counted, formatNumber, formatPercent } from "../../protocol/text";
+import { counted, formatNumber, formatPercent, listSome } from "../../protocol/text";
 import type { AnalysisOutput } from "../analysis";
 import { tableOf, type Row } from "../outputs";
 import type { Cells } from "./cells";
@@ -27,8 +27,6 @@ export interface Decoded {
 const rounded = (value: number): number => Number(value.toFixed(4));
 const byAxis = (name: (axis: string) => string, values: number[]): Row =>
   Object.fromEntries([..."zyx"].map((axis, i) => [name(axis), rounded(values[i])]));
-const some = (items: (string | number)[]): string =>
-  `${items.slice(0, SHOWN).join(", ")}${items.length > SHOWN ? ` and ${items.length - SHOWN} more` : ""}`;
 
 /** The shift is the mean over the tile, and the warp what is left about it. */
 export function roundRow(tile: number, round: number, { shift, meanFlow, ...own }: Registration): Row {
@@ -86,18 +84,22 @@ function tablesOf(decoded: Decoded): AnalysisOutput["tables"] {
 function warningsOf({ setup, rounds, stitching, normalisation, selection, cells }: Decoded): string[] {
   const [{ given, words }, { unfitBits, passes, colours }] = [setup, normalisation];
   const poor = rounds.filter(({ correlation }) => !(Number(correlation) >= LEAST_CORRELATION));
+  const places = poor.map(({ tile, round }) => `tile ${tile} round ${round}`);
   const lastRate = passes.at(-1)?.blankRate ?? NaN;
   const [hasCalls, hasCells] = [sum(selection.kept) > 0, shapeCount(cells.geometry) > 0];
   const cases: [boolean, string][] = [
     [
       poor.length > 0,
-      `The fiducials hardly match the first round's in ${some(poor.map(({ tile, round }) => `tile ${tile} round ${round}`))}. Look at those images.`,
+      `The fiducials hardly match the first round's in ${listSome(places, SHOWN)}. Look at those images.`,
     ],
     [
       stitching.loose.length > 0,
-      `No overlap matched well enough to join these tiles to the rest, so they lie where the stage says: ${some(stitching.loose)}. Check the voxel size and the stage's axes.`,
+      `No overlap matched well enough to join these tiles to the rest, so they lie where the stage says: ${listSome(stitching.loose, SHOWN)}. Check the voxel size and the stage's axes.`,
     ],
-    [unfitBits.length > 0, `Too few calls have these bits on to learn their brightness: ${some(unfitBits)}.`],
+    [
+      unfitBits.length > 0,
+      `Too few calls have these bits on to learn their brightness: ${listSome(unfitBits, SHOWN)}.`,
+    ],
     [
       lastRate > LOCKED_ON_NOISE,
       `Before filtering, blanks are called ${formatPercent(lastRate)} as often as other codewords, so much of the signal is noise. Check the order of bits, or raise --min-magnitude.`,

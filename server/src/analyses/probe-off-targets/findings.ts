@@ -65,7 +65,7 @@ export function findingsOf(rows: TargetsRow[], judge: Judge, probeCounts: Map<st
   return { counts, pairs, probes };
 }
 
-function tableOf<Row>(rows: Row[], columns: Record<string, (row: Row) => string | number | boolean>): CsvTable {
+function byColumns<Row>(rows: Row[], columns: Record<string, (row: Row) => string | number | boolean>): CsvTable {
   return {
     rowCount: rows.length,
     columns: Object.fromEntries(Object.entries(columns).map(([name, value]) => [name, rows.map(value)])),
@@ -73,7 +73,7 @@ function tableOf<Row>(rows: Row[], columns: Record<string, (row: Row) => string 
 }
 
 export function geneTable({ pairs }: Found): CsvTable {
-  return tableOf(pairs, {
+  return byColumns(pairs, {
     target_gene: ({ target }) => target,
     target_gene_id: ({ targetId }) => targetId,
     off_target_gene: ({ offTarget }) => offTarget,
@@ -96,7 +96,7 @@ export function probeTable({ probes }: Found): CsvTable {
       distinctBy(offTargets, ({ gene, type, cigar }) => [gene, type, cigar].join("\t"))
         .map((binding) => binding[key])
         .join(" | ");
-  return tableOf(
+  return byColumns(
     probes.filter(({ offTargets }) => offTargets.length > 0),
     {
       probe_id: ({ id }) => id,

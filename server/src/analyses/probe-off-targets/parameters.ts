@@ -1,6 +1,6 @@
 import * as z from "zod";
 import { PRESETS } from "../../formats/sequences/schema";
-import { about } from "../parameters";
+import { about, flag } from "../parameters";
 
 const [GENES, MORE, EXPRESSION, FILES] = [
   "Genes and filters",
@@ -19,11 +19,6 @@ const path = (
     .string()
     .optional()
     .meta({ ...about(group, title, description), path: kind });
-const flag = (group: string, title: string, description: string, isOn = false): z.ZodDefault<z.ZodBoolean> =>
-  z
-    .boolean()
-    .default(isOn)
-    .meta(about(group, title, description));
 
 export const probeParameters = z.strictObject({
   query: path(undefined, "Probes", "The panel's probe FASTA, from the vendor. Not needed if it is the input."),
@@ -56,12 +51,22 @@ export const probeParameters = z.strictObject({
       ),
     ),
 
-  oneMismatch: flag(GENES, "One mismatch", "Allows one substitution and no gap, in place of the two settings above."),
-  indels: flag(GENES, "Gaps", "Counts an inserted or skipped base as one of the mismatches.", true),
+  oneMismatch: flag(
+    false,
+    GENES,
+    "One mismatch",
+    "Allows one substitution and no gap, in place of the two settings above.",
+  ),
+  indels: flag(true, GENES, "Gaps", "Counts an inserted or skipped base as one of the mismatches."),
   synFile: path(GENES, "Synonyms", "A CSV of a gene's name in the probe file, and its name in the annotation."),
-  matchGeneId: flag(GENES, "Match by gene id", "Takes a hit with the probe's gene id as on target, whatever its name."),
-  excludePseudo: flag(GENES, "Leave out pseudogenes", "Hits in them do not count."),
-  pcOnly: flag(GENES, "Protein-coding only", "Only hits in protein-coding transcripts count."),
+  matchGeneId: flag(
+    false,
+    GENES,
+    "Match by gene id",
+    "Takes a hit with the probe's gene id as on target, whatever its name.",
+  ),
+  excludePseudo: flag(false, GENES, "Leave out pseudogenes", "Hits in them do not count."),
+  pcOnly: flag(false, GENES, "Protein-coding only", "Only hits in protein-coding transcripts count."),
   schema: z
     .string()
     .optional()
@@ -124,9 +129,9 @@ export const probeParameters = z.strictObject({
         "A probe is mapped where it shares this many bases in a row. It never limits the hits.",
       ),
     ),
-  keepDot: flag(FILES, "Keep id versions", "Keeps the .N at the end of gene ids."),
-  bam: flag(FILES, "BAM", "Writes the alignments as BAM, not SAM."),
-  force: flag(FILES, "Read the annotation afresh", "Ignores the cached copy."),
+  keepDot: flag(false, FILES, "Keep id versions", "Keeps the .N at the end of gene ids."),
+  bam: flag(false, FILES, "BAM", "Writes the alignments as BAM, not SAM."),
+  force: flag(false, FILES, "Read the annotation afresh", "Ignores the cached copy."),
 });
 
 export type ProbeParameters = z.output<typeof probeParameters>;
