@@ -3,6 +3,7 @@ import { beforeAll, describe, expect, test } from "vitest";
 import { correctionScores, misassignedTissue } from "../../bench/tissue.mjs";
 import { cellsIn, matrixTotal, rowsIn } from "../support/assignments";
 import { analyse, folderWith, publicData, scratch } from "../support/fixtures";
+import { analyseHere } from "../support/in-process";
 import { SOFTWARE_GPU } from "../support/planted";
 import { infoOf, operate } from "../support/stores";
 
@@ -38,6 +39,13 @@ describe("on simulated tissue with planted misassignments", () => {
     expect((await infoOf(join(result.out, "data.zarr"))).problems).toEqual([]);
   });
 
+  test("each moved transcript is listed with the cells that it left and reached", async () => {
+    const [found, rows] = [await cellsIn(result), await movedRows(result)];
+    expect(await rowsIn(result, "tx_to_reassign.parquet", "from_cell_id, to_cell_id")).toEqual(
+      rows.map((row) => [tissue.given[row], found[row]]),
+    );
+  });
+
   test("a higher threshold adds no move, and what falls just short can be removed", async () => {
     const strict = await correct({ reassignThreshold: 0.8, removeThreshold: 0.375 });
     const [found, { moved, dropped }] = [await cellsIn(strict), strict.record.summary];
@@ -69,9 +77,8 @@ describe("on simulated tissue with planted misassignments", () => {
 
   test.skipIf(!SOFTWARE_GPU)("a GPU makes the moves of the CPU", async () => {
     const flags = ["--cell-groups", typesOf(tissue), "--windows", "10", "--epochs", "1", "--device"];
-    const [cpu, gpu] = ["cpu", "gpu"].map((device) =>
-      analyse("correct-transcripts", tissue.folder, [...flags, device], SOFTWARE_GPU),
-    );
+    const cpu = await analyseHere("correct-transcripts", tissue.folder, [...flags, "cpu"]);
+    const gpu = analyse("correct-transcripts", tissue.folder, [...flags, "gpu"], SOFTWARE_GPU);
     expect(gpu.record.device).toBe("webgpu");
     const [ours, theirs] = [await movedRows(cpu), new Set(await movedRows(gpu))];
     expect(ours.filter((row) => theirs.has(row)).length / Math.max(ours.length, theirs.size)).toBeGreaterThan(0.99);

@@ -8,13 +8,15 @@ import { multiply, subtract } from "../../server/src/compute/tensor/maths";
 import { toOnnx } from "../../server/src/compute/tensor/onnx";
 import { input } from "../../server/src/compute/tensor/tensor";
 import { writeTiffStack } from "../../server/src/formats/stacks/tiff-stack";
-import { folderWith, publicData, readCsv, scratch, SIMULATED, stroma, stromaLater } from "../support/fixtures";
+import { folderWith, publicData, readCsv, scratch, SIMULATED, stromaLater } from "../support/fixtures";
+import { stromaHere } from "../support/in-process";
 import { SOFTWARE_GPU } from "../support/planted";
 import { edited, flagsOf, simulateStacks } from "../support/stacks";
 
-async function decode(folder, flags = {}, env = {}) {
+/** An environment needs a process of its own. */
+async function decode(folder, flags = {}, env = undefined) {
   const out = join(scratch(), "result");
-  const { status, stdout, stderr } = await stromaLater(
+  const { status, stdout, stderr } = await (env ? stromaLater : stromaHere)(
     ["run", "decode-merfish", folder, "--out", out, "--json", ...flagsOf(flags)],
     env,
   );
@@ -55,15 +57,15 @@ describe("four tiles with drift, warp, hot pixels and uneven bits", () => {
     expect(result.record.warnings).toEqual([]);
   });
 
-  test("the molecules are in their cells, which were refined, and the result is a data set", () => {
+  test("the molecules are in their cells, which were refined, and the result is a data set", async () => {
     expect(cellAccuracy(score.matches)).toBeGreaterThan(0.9);
     expect(result.record.timings).toHaveProperty("refine_sample");
     const calls = callsIn(result.out);
     const inCells = calls.filter(({ cell_id, gene_id }) => cell_id > 0 && !gene_id.startsWith("Blank")).length;
     const counts = { cells: result.record.summary.cells, features: { gene: 120, control: 20 }, geneCounts: inCells };
-    const info = (path) => JSON.parse(stroma(["info", path, "--json"]).stdout);
-    expect(info(result.out)).toMatchObject({ ...counts, transcripts: calls.length, problems: [] });
-    expect(info(join(result.out, "mtx_output"))).toMatchObject(counts);
+    const info = async (path) => JSON.parse((await stromaHere(["info", path, "--json"])).stdout);
+    expect(await info(result.out)).toMatchObject({ ...counts, transcripts: calls.length, problems: [] });
+    expect(await info(join(result.out, "mtx_output"))).toMatchObject(counts);
   });
 
   test("an interrupted run goes on from the finished tiles, on any number of threads, to the same calls", async () => {
@@ -158,8 +160,8 @@ describe("one small tile", () => {
       /dark_frame\.tif: it has 1 plane/,
     ],
     ["a file that is no model", {}, { "spot-model": "package.json" }, /does not run as a spot model/],
-  ])("%s is named before any long work", (_, edits, flags, message) => {
-    const { status, stderr } = stroma([
+  ])("%s is named before any long work", async (_, edits, flags, message) => {
+    const { status, stderr } = await stromaHere([
       "run",
       "decode-merfish",
       edited(folder, edits),
@@ -172,8 +174,8 @@ describe("one small tile", () => {
   });
 });
 
-test("a run without stacks is refused", () => {
-  expect(stroma(["run", "decode-merfish", SIMULATED, "--out", join(scratch(), "out")]).stderr).toMatch(
+test("a run without stacks is refused", async () => {
+  expect((await stromaHere(["run", "decode-merfish", SIMULATED, "--out", join(scratch(), "out")])).stderr).toMatch(
     /holds no MERFISH images/,
   );
 });

@@ -7,7 +7,9 @@ import { describe, expect, test } from "vitest";
 import { onPath } from "../../scripts/shell.mjs";
 import { chanceHits } from "../../server/src/analyses/probe-off-targets/search-checks";
 import { reverseComplement } from "../../server/src/formats/sequences/bases";
-import { bases, changed, opt, probeFasta, referenceFiles, within } from "../support/references";
+import { folderWith, scratch } from "../support/fixtures";
+import { inTurn, stromaHere } from "../support/in-process";
+import { bases, changed, opt, outputOf, probeFasta, referenceFiles, within } from "../support/references";
 
 const ALL = "all -q q.fa -t t.fa -a a.gff";
 const P = Array.from({ length: 8 }, () => bases(40));
@@ -36,6 +38,14 @@ const PROBES = [
 const FILES = { ...referenceFiles(GENES), "q.fa": probeFasta(PROBES).replace("G-OLD", "G-NEW"), "s.csv": "OLD,NEW\n" };
 const short = (ids) => ids.map((id) => id.split("|")[2]).join();
 const clean = opt(FILES);
+
+/** As `opt`, in this process. */
+async function optHere(files, command = ALL, out = join(scratch(), "out")) {
+  const folder = folderWith(files);
+  const args = command.split(" ").filter(Boolean);
+  const paths = args.map((word) => word.replace(/[^=,]+/g, (part) => (part in files ? join(folder, part) : part)));
+  return { ...(await stromaHere(["opt", "-o", out, ...paths])), ...outputOf(out), folder };
+}
 
 describe("all", () => {
   test("flip lists what it did", () => {
@@ -108,31 +118,31 @@ describe("all", () => {
     ["--match-gene-id", "A,B,C,D"],
     ["--exclude-pseudo", "A,B,D,OLD"],
     ["--pc-only", "A,D,OLD"],
-  ])("%s leaves %s", (flags, genes) =>
-    expect(opt(FILES, `${ALL} ${flags}`).lines("stat_off_target_genes.txt").join()).toBe(genes),
+  ])("%s leaves %s", async (flags, genes) =>
+    expect((await optHere(FILES, `${ALL} ${flags}`)).lines("stat_off_target_genes.txt").join()).toBe(genes),
   );
 
-  test("synonyms may have a title, notes and another case, and swapped columns draw a warning", () => {
-    const withRows = (text) => opt({ ...FILES, "s.csv": text }, `${ALL} -s s.csv`);
-    expect(withRows("Renamed genes\r\n\r\nOld;NEW;since 2020\r\n").lines("stat_off_target_genes.txt").join()).toBe(
-      "A,B,C,D",
-    );
-    expect(withRows("NEW,OLD\n").stderr).toContain("The probe file's name goes first");
+  test("synonyms may have a title, notes and another case, and swapped columns draw a warning", async () => {
+    const withRows = async (text) => await optHere({ ...FILES, "s.csv": text }, `${ALL} -s s.csv`);
+    expect(
+      (await withRows("Renamed genes\r\n\r\nOld;NEW;since 2020\r\n")).lines("stat_off_target_genes.txt").join(),
+    ).toBe("A,B,C,D");
+    expect((await withRows("NEW,OLD\n")).stderr).toContain("The probe file's name goes first");
   });
 
-  test("flip, track and stat in turn give the same files, in one folder", () => {
+  test("flip, track and stat in turn give the same files, in one folder", async () => {
     const { out } = opt(FILES, "-p 2 --bowtie2 flip -q q.fa -t t.fa -a a.gff");
-    opt(FILES, `track -q ${out}/fwd_oriented.fa -t t.fa -a a.gff -mm -1`, out);
-    const last = opt(FILES, `stat --in_file ${out}/probe2targets.tsv -q q.fa`, out);
+    await optHere(FILES, `track -q ${out}/fwd_oriented.fa -t t.fa -a a.gff -mm -1`, out);
+    const last = await optHere(FILES, `stat --in_file ${out}/probe2targets.tsv -q q.fa`, out);
     for (const name of readdirSync(clean.out).filter((name) => !/params|status/.test(name)))
       expect(last.text(name)).toBe(clean.text(name));
-    expect(opt(FILES, "track -q q.fa -t t.fa -a a.gff").stderr).toContain("Run flip first");
-    expect(opt(FILES, `${ALL} -s s.csv`).text("q_genesyn.fa")).toContain(">G-NEW|NEW|p8");
+    expect((await optHere(FILES, "track -q q.fa -t t.fa -a a.gff")).stderr).toContain("Run flip first");
+    expect((await optHere(FILES, `${ALL} -s s.csv`)).text("q_genesyn.fa")).toContain(">G-NEW|NEW|p8");
   });
 
-  test("several annotations are searched apart and merged", () => {
+  test("several annotations are searched apart and merged", async () => {
     const other = referenceFiles([...GENES.filter(([gene]) => gene !== "Lnc"), ["Extra", within(P[0])]], "refseq");
-    const merged = opt(
+    const merged = await optHere(
       { ...FILES, "r.fa": other["t.fa"], "r.gff": other["a.gff"] },
       "all -q q.fa -s s.csv --reference GENCODE=t.fa,a.gff,gencode --reference RefSeq=r.fa,r.gff",
     );
@@ -190,8 +200,8 @@ describe("tolerances", () => {
     ["-pl 9", { Edge: "X5=35" }],
     ["-pl 10", { ...padded, Pads: "X10=20X10" }],
     ["-pl 10 -mm 5", padded],
-  ])("%s", (flags, expected) => {
-    const hits = opt(files, `${ALL} ${flags}`).table("hits.tsv");
+  ])("%s", async (flags, expected) => {
+    const hits = (await optHere(files, `${ALL} ${flags}`)).table("hits.tsv");
     expect(Object.fromEntries(hits.map(({ gene_name, cigar }) => [gene_name, cigar]))).toEqual({
       Own: "=40",
       ...expected,
@@ -201,10 +211,15 @@ describe("tolerances", () => {
     );
   });
 
-  test("samtools reads the SAM and the BAM alike, and agrees with their edit distances", (context) => {
+  test("samtools reads the SAM and the BAM alike, and agrees with their edit distances", async (context) => {
     if (!onPath("samtools")) context.skip("samtools is not installed");
-    const [sam, bam] = ["", "--bam"].map((flags) =>
-      opt({ ...files, "q.fa": files["q.fa"] + probeFasta([["None", `${P[6]}A`]]) }, `${ALL} -mm 5 ${flags}`),
+    const [sam, bam] = await inTurn(
+      ["", "--bam"],
+      async (flags) =>
+        await optHere(
+          { ...files, "q.fa": files["q.fa"] + probeFasta([["None", `${P[6]}A`]]) },
+          `${ALL} -mm 5 ${flags}`,
+        ),
     );
     const samtools = (...args) => execFileSync("samtools", args, { encoding: "utf8", stdio: "pipe" });
     const viewed = samtools("view", join(sam.out, "flip.sam"));
@@ -228,21 +243,21 @@ describe("references", () => {
       .table("hits.tsv")
       .map(({ probe_id, gene_name, transcript_id, start }) => [probe_id, gene_name, transcript_id, start].join());
 
-  test.each(["refseq", "chess", "gtf"])("%s is detected, and can be named", (style) => {
+  test.each(["refseq", "chess", "gtf"])("%s is detected, and can be named", async (style) => {
     for (const flags of ["", `--schema ${style}`]) {
-      const result = opt({ ...FILES, ...referenceFiles(GENES, style) }, `${ALL} ${flags}`);
+      const result = await optHere({ ...FILES, ...referenceFiles(GENES, style) }, `${ALL} ${flags}`);
       expect(hitsOf(result)).toEqual(hitsOf(clean));
       expect(new Set(result.table("hits.tsv").map(({ gene_id }) => gene_id)).size).toBe(8);
     }
   });
 
-  test("a custom schema names its own rows and attributes", () => {
+  test("a custom schema names its own rows and attributes", async () => {
     const custom = FILES["a.gff"]
       .replace("\ttranscript\t", "\tmessage\t")
       .replaceAll("gene_name", "symbol")
       .replaceAll("transcript_type", "kind");
     expect(
-      opt({ ...FILES, "a.gff": custom }, `${ALL} --schema message+transcript,ID,Parent,symbol,kind`).text(
+      (await optHere({ ...FILES, "a.gff": custom }, `${ALL} --schema message+transcript,ID,Parent,symbol,kind`)).text(
         "probe2targets.tsv",
       ),
     ).toBe(clean.text("probe2targets.tsv"));
@@ -257,12 +272,12 @@ describe("references", () => {
       "lower case, U and blank lines",
       (text) => text.replace(/^[ACGT]+$/gm, (line) => `${line.toLowerCase().replaceAll("t", "u")} \n`),
     ],
-  ])("%s changes nothing", (_, save) => {
+  ])("%s changes nothing", async (_, save) => {
     const saved = Object.fromEntries(Object.entries(FILES).map(([name, text]) => [name, save(text)]));
-    expect(opt(saved).text("hits.tsv")).toBe(clean.text("hits.tsv"));
+    expect((await optHere(saved)).text("hits.tsv")).toBe(clean.text("hits.tsv"));
   });
 
-  test.each(["gff3", "gtf"])("transcripts cut from a genome by its %s give the same hits", (syntax) => {
+  test.each(["gff3", "gtf"])("transcripts cut from a genome by its %s give the same hits", async (syntax) => {
     let genome = bases(30);
     const rows = GENES.flatMap(([gene, sequence, type = "protein_coding"], i) => {
       // The junction falls in the middle of a site, and every second gene is on the minus strand.
@@ -291,15 +306,15 @@ describe("references", () => {
       "g.fa": `>chr1\nNNNN\n>chr2 x\n${genome.toLowerCase().replace(/.{1,60}/g, "$&\r\n")}`,
     };
     const command = "all -q q.fa --genome g.fa -a a.gff";
-    expect(opt(files, command).text("hits.tsv")).toBe(clean.text("hits.tsv"));
-    expect(opt({ ...files, "g.fa": files["g.fa"].replaceAll("chr", "") }, command).stderr).toContain(
+    expect((await optHere(files, command)).text("hits.tsv")).toBe(clean.text("hits.tsv"));
+    expect((await optHere({ ...files, "g.fa": files["g.fa"].replaceAll("chr", "") }, command)).stderr).toContain(
       "(such as 1) do not match the annotation's (such as chr2)",
     );
-    expect(opt(files, "all -q q.fa -t g.fa -a a.gff").stderr).toContain("give it as --genome");
+    expect((await optHere(files, "all -q q.fa -t g.fa -a a.gff")).stderr).toContain("give it as --genome");
   });
 
-  test("GENCODE's own headers are understood, and a transcript without annotation keeps its hits", () => {
-    const result = opt({
+  test("GENCODE's own headers are understood, and a transcript without annotation keeps its hits", async () => {
+    const result = await optHere({
       ...FILES,
       "t.fa": `${FILES["t.fa"].replaceAll(" about", "|G|-|-|name|160|type|")}>lost\n${P[0]}\n`,
     });
@@ -333,8 +348,8 @@ describe("references", () => {
     [{}, "-mm 0 -1", "cannot go with"],
     [{}, "--pc-only --exclude-pseudo", "cannot go with"],
     [{}, "-s missing.csv", "there is no such file"],
-  ])("a fault is named, and nothing is written (%#)", (files, flags, message) => {
-    const { status, stderr, out } = opt({ ...FILES, ...files }, `${ALL} ${flags}`);
+  ])("a fault is named, and nothing is written (%#)", async (files, flags, message) => {
+    const { status, stderr, out } = await optHere({ ...FILES, ...files }, `${ALL} ${flags}`);
     expect([status, stderr.trim().split("\n").at(-1), existsSync(out)]).toEqual([
       2,
       expect.stringContaining(message),

@@ -8,6 +8,7 @@ import { segmentationScores, spillingTissue } from "../../bench/tissue.mjs";
 import { writeParquet } from "../../server/src/formats/tables/write-parquet";
 import { cellsIn, matrixTotal, npyBytes, polygonsArea, ringArea, rowsIn, unzipped } from "../support/assignments";
 import { analyse, CLI, folderWith, publicData, readCsv, scratch } from "../support/fixtures";
+import { analyseHere } from "../support/in-process";
 import { adjustedRandIndex } from "../support/numerics";
 import { infoOf, operate } from "../support/stores";
 
@@ -120,7 +121,18 @@ describe("on simulated tissue with background and spill-over", () => {
 });
 
 test("a killed job goes on from its tiles, and ends as one on another number of threads", async () => {
-  const flags = ["--tile-size", "70", "--burnin-samples", "60", "--samples", "60", "--recorded-samples", "30"];
+  const flags = [
+    "--tile-size",
+    "70",
+    "--burnin-samples",
+    "20",
+    "--samples",
+    "20",
+    "--recorded-samples",
+    "10",
+    "--hillclimb",
+    "5",
+  ];
   const env = { STROMA_CACHE_DIR: scratch() };
   const args = [CLI, "run", "resegment", tissue.path, "--out", join(scratch(), "result"), "--threads", "1", ...flags];
   const child = spawn(process.execPath, args, { env: { ...process.env, ...env }, stdio: "ignore" });
@@ -133,7 +145,7 @@ test("a killed job goes on from its tiles, and ends as one on another number of 
   await once(child, "close");
   const [resumed, fresh] = [
     analyse("resegment", tissue.path, [...flags, "--threads", "1"], env),
-    analyse("resegment", tissue.path, [...flags, "--threads", "2"]),
+    await analyseHere("resegment", tissue.path, [...flags, "--threads", "2"]),
   ];
   expect([resumed.record.summary.resumedTiles > 0, fresh.record.summary.resumedTiles]).toEqual([true, 0]);
   for (const file of ["counts.mtx.gz", "expected-counts.mtx.gz", "cell-polygons.geojson.gz"])
