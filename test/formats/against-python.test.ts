@@ -1,9 +1,10 @@
 /** anndata and spatialdata as black boxes. STROMA_PYTHONS lists their interpreters, the current release first. */
-import { execFile } from "node:child_process";
+import { spawn } from "node:child_process";
 import { cpSync, writeFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
-import { promisify } from "node:util";
-import { describe, expect, test } from "vitest";
+import { createInterface } from "node:readline";
+import { text } from "node:stream/consumers";
+import { afterAll, describe, expect, test } from "vitest";
 import { runAnalysis } from "../../server/src/jobs/run-analysis";
 import { scratch, SIMULATED, stromaLater } from "../support/fixtures";
 import { convert } from "../support/stores";
@@ -12,11 +13,24 @@ const PYTHONS = process.env.STROMA_PYTHONS?.split(delimiter) ?? [];
 if (PYTHONS.length === 0)
   console.warn("Skipping the checks against anndata and spatialdata: STROMA_PYTHONS is not set.");
 
-async function python(program, script, ...args) {
-  const env = { ...process.env, PYTHONWARNINGS: "ignore", PYTHONDONTWRITEBYTECODE: "" };
-  env.PYTHONPYCACHEPREFIX = join(process.env.STROMA_TEST_ROOT, "pycache");
-  return (await promisify(execFile)(program, [join("test/python", script), ...args], { env, maxBuffer: 1e8 })).stdout;
+/** Gives a function that runs a script of test/python, and answers with what it printed. */
+function startPython(program) {
+  // On data this small, compiling takes far longer than running.
+  const env = { ...process.env, PYTHONWARNINGS: "ignore", PYTHONDONTWRITEBYTECODE: "1", NUMBA_DISABLE_JIT: "1" };
+  const child = spawn(program, ["test/python/serve.py"], { env });
+  const [answers, errors] = [createInterface(child.stdout)[Symbol.asyncIterator](), text(child.stderr)];
+  started.push(child);
+  return async (...command) => {
+    child.stdin.write(`${JSON.stringify(command)}\n`);
+    const { done, value } = await answers.next();
+    if (done) throw new Error(await errors);
+    return JSON.parse(value);
+  };
 }
+
+const [started, pythons] = [[], {}];
+const python = (program, ...command) => (pythons[program] ??= startPython(program))(...command);
+afterAll(() => started.forEach((child) => child.kill()));
 
 async function expectSame(program, count, ...args) {
   const outcomes = Object.entries(JSON.parse((await python(program, ...args)).trim().split("\n").at(-1)));
