@@ -6,6 +6,8 @@ import { Random } from "../../server/src/compute/random";
 import { analyse, mexRun, readCsv, scratch, SIMULATED, stroma, subset } from "../support/fixtures";
 import { adjustedRandIndex, denseFrom, sparseFrom } from "../support/numerics";
 import { SOFTWARE_GPU } from "../support/planted";
+import { refusal } from "../support/refusal";
+import { operate } from "../support/stores";
 
 function agreementWithTruth(run, { table }) {
   const typeOf = new Map(
@@ -62,12 +64,11 @@ describe("on a simulated run large enough for the approximate search", () => {
   });
 });
 
-test.for([[["--scale"]], [["--size-factor", "area"]], [["--n-top-genes", "150", "--n-iterations", "-1"]]])(
-  "%s recovers the types too",
-  ([flags]) => {
-    expect(
-      agreementWithTruth(SIMULATED, analyse("cluster", SIMULATED, ["--resolution", "0.5", "--no-umap", ...flags])),
-    ).toBeGreaterThan(0.9);
+test.for([{ scale: true }, { sizeFactor: "area" }, { nTopGenes: 150, nIterations: -1 }])(
+  "%j recovers the types too",
+  async (parameters) => {
+    const found = await operate("cluster", SIMULATED, { resolution: 0.5, umap: false, ...parameters });
+    expect(agreementWithTruth(SIMULATED, found)).toBeGreaterThan(0.9);
   },
 );
 
@@ -89,17 +90,17 @@ test("H5, Zarr and MEX give the same clusters, without controls or proteins", ()
   expect(h5.record.warnings.join()).toContain("No cell has a position");
 });
 
-test("cells that are all of one kind give one cluster at a low resolution, and no markers", () => {
+test("cells that are all of one kind give one cluster at a low resolution, and no markers", async () => {
   const random = new Random(1);
   const counts = Array.from({ length: 1000 }, () =>
     Array.from({ length: 80 }, (_, gene) => random.poisson(0.5 + gene / 40)),
   );
-  const { record, table } = analyse("cluster", mexRun(counts), ["--resolution", "0.3", "--no-umap"]);
+  const { record, table } = await operate("cluster", mexRun(counts), { resolution: 0.3, umap: false });
   expect(record.summary.clusters).toBe(1);
   expect(table("markers")).toEqual([]);
 });
 
-test("identical cells, and as few as three, give finite numbers", () => {
+test("identical cells, and as few as three, give finite numbers", async () => {
   for (const counts of [
     new Array(40).fill([4, 9, 2]),
     [
@@ -108,14 +109,14 @@ test("identical cells, and as few as three, give finite numbers", () => {
       [7, 7],
     ],
   ]) {
-    const { table } = analyse("cluster", mexRun(counts), ["--min-cells", "1"]);
+    const { table } = await operate("cluster", mexRun(counts), { minCells: 1 });
     const numbers = [...table("umap"), ...table("pca")].flatMap((row) => Object.values(row).slice(1));
     expect(numbers.length).toBeGreaterThan(8);
     expect(numbers.filter((text) => text === "" || !Number.isFinite(Number(text)))).toEqual([]);
   }
 });
 
-test("filtered cells stay in the output, with the reason", () => {
+test("filtered cells stay in the output, with the reason", async () => {
   const counts = [
     [0, 0, 0],
     [1, 2, 3],
@@ -126,7 +127,7 @@ test("filtered cells stay in the output, with the reason", () => {
     [3, 9, 3],
     [3, 3, 9],
   ];
-  const { table } = analyse("cluster", mexRun(counts), ["--min-genes", "2", "--max-counts", "100", "--min-cells", "1"]);
+  const { table } = await operate("cluster", mexRun(counts), { minGenes: 2, maxCounts: 100, minCells: 1 });
   expect(table("clusters").map((row) => row.filter_reason)).toEqual([
     "min_counts",
     "min_counts",
@@ -144,12 +145,10 @@ test("filtered cells stay in the output, with the reason", () => {
 });
 
 test.for([
-  [["--min-counts", "100000"], /leaves 0 of 1,500 cells.*--min-counts/],
-  [["--min-cells", "100000"], /leaves 0 of 300 genes.*--min-cells/],
-])("%s is refused by the filter's name", ([flags, message]) => {
-  const { status, stderr } = stroma(["run", "cluster", SIMULATED, "--out", join(scratch(), "out"), ...flags]);
-  expect(status).toBe(2);
-  expect(stderr).toMatch(message);
+  [{ minCounts: 100_000 }, /leaves 0 of 1,500 cells.*--min-counts/],
+  [{ minCells: 100_000 }, /leaves 0 of 300 genes.*--min-cells/],
+])("%j is refused by the filter's name", async ([parameters, message]) => {
+  expect(await refusal("cluster", SIMULATED, parameters)).toMatch(message);
 });
 
 test("counts of 1 and 3 at a total of 10,000 become 7.8244 and 8.9228", () => {
@@ -158,15 +157,15 @@ test("counts of 1 and 3 at a total of 10,000 become 7.8244 and 8.9228", () => {
   expect(denseFrom(matrix)[0].map((value) => value.toFixed(4))).toEqual(["7.8244", "8.9228"]);
 });
 
-test("a matrix that is not counts draws a warning", () => {
-  const { record } = analyse(
+test("a matrix that is not counts draws a warning", async () => {
+  const { record } = await operate(
     "cluster",
     mexRun([
       [5.5, 9],
       [9, 5],
       [7, 7],
     ]),
-    ["--min-cells", "1", "--no-umap"],
+    { minCells: 1, umap: false },
   );
   expect(record.warnings.join()).toContain("holds fractions");
 });

@@ -25,8 +25,9 @@ import {
   runFile,
   TYPES,
 } from "../support/atlas";
-import { folderWith, publicData, scratch, stroma } from "../support/fixtures";
+import { folderWith, publicData, scratch } from "../support/fixtures";
 import { adjustedRandIndex, sparseFrom } from "../support/numerics";
+import { refusal } from "../support/refusal";
 import { convert, operate } from "../support/stores";
 
 const [atlas, cells] = [referenceCells(), queryCells(1200)];
@@ -116,11 +117,13 @@ describe("on planted types", () => {
     ).toHaveLength(4000);
   });
 
-  test("even mixtures are called with their weights, pure cells are single, and the platform's effect is recovered", async () => {
+  test("even mixtures are called with their weights, pure cells are single, a blank is rejected, and the platform's effect is recovered", async () => {
     const kinds = Array.from({ length: 600 }, (_, cell) =>
       cell < 100 ? [2 + (cell % 2), 4 + (cell % 3)] : [cell % 8],
     );
-    const query = sparseFrom(drawCells(kinds, 800, 3, EFFICIENCY).map(({ counts }) => counts));
+    // The last gene marks no type.
+    const blank = GENES.map((_, gene) => (gene === GENES.length - 1 ? 30 : 0));
+    const query = sparseFrom([...drawCells(kinds, 800, 3, EFFICIENCY).map(({ counts }) => counts), blank]);
     const reference = {
       linear: sparseFrom(atlas.map(({ counts }) => counts)),
       typeOf: Int32Array.from(atlas, ({ type }) => TYPES.indexOf(type)),
@@ -137,6 +140,7 @@ describe("on planted types", () => {
       0.8,
     );
     expect(share(kinds.slice(100), (_, row) => found.columns.spot_class(100 + row) === "singlet")).toBeGreaterThan(0.9);
+    expect(found.columns.spot_class(kinds.length)).toBe("reject");
     expect(pearson(found.mixing.platformFactors.map(Math.log), EFFICIENCY.map(Math.log))).toBeGreaterThan(0.9);
     expect(found.mixing.sigma).toBeCloseTo(0.3, 0.5);
   });
@@ -272,40 +276,34 @@ describe("references", () => {
   });
 
   test.for([
-    [() => [], /Choose a --reference/],
+    [() => ({}), /Choose a --reference/],
     [
-      () => ["--reference", REFERENCE, "--label-column", "kind"],
+      () => ({ reference: REFERENCE, labelColumn: "kind" }),
       /has no column kind.*Choose --label-column from: cell_type/,
     ],
-    [() => ["--reference", referenceFile(atlas, undefined, (gene) => `other${gene}`)], /shares 0 genes/],
-    [() => ["--reference", referenceFile(atlas.map((cell) => ({ ...cell, type: "T" })))], /1 usable type/],
+    [() => ({ reference: referenceFile(atlas, undefined, (gene) => `other${gene}`) }), /shares 0 genes/],
+    [() => ({ reference: referenceFile(atlas.map((cell) => ({ ...cell, type: "T" }))) }), /1 usable type/],
     [
-      () => [
-        "--reference",
-        byGene(
+      () => ({
+        reference: byGene(
           atlas.map(({ id }) => id),
           () => 1,
         ),
-      ],
+      }),
       /which type each cell is.*--labels/,
     ],
     [
-      () => [
-        "--reference",
-        REFERENCE,
-        "--labels",
-        csvFile("l.csv", [
+      () => ({
+        reference: REFERENCE,
+        labels: csvFile("l.csv", [
           ["id", "type"],
           ["x", "T"],
         ]),
-      ],
+      }),
       /holds the reference's cell ids/,
     ],
-  ])("bad input %# is refused", ([flags, message]) => {
-    expect(stroma(["run", "label-transfer", SMALL, "--out", join(scratch(), "out"), ...flags()])).toMatchObject({
-      status: 2,
-      stderr: expect.stringMatching(message),
-    });
+  ])("bad input %# is refused", async ([parameters, message]) => {
+    expect(await refusal("label-transfer", SMALL, parameters())).toMatch(message);
   });
 
   test("any grid of counts is read back, however it is separated and titled", () =>

@@ -1,6 +1,7 @@
 import { cpSync, existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
+import { folderRemover } from "../../server/src/analyses/review/folders";
 import { writeMethods } from "../../server/src/analyses/review/methods";
 import { withPreset, clusterParameters } from "../../server/src/analyses/cluster/parameters";
 import { openDataset } from "../../server/src/formats/open-dataset";
@@ -259,6 +260,13 @@ test("the methods of Seurat's preset cite its steps, and not scanpy's", () => {
     /seed 4.*total of 10,000.*2,000 most variable.*Louvain.*resolution 0\.8, as the best of 10.*Bonferroni/,
   );
   expect(papers.map(({ authors }) => authors)).toEqual(["Blondel et al.", "Stuart et al."]);
+});
+
+test("folders with spaces in their names are left out of the report too", () => {
+  const withoutFolders = folderRemover(["/data/my lab/slide 1", 0.5]);
+  expect(withoutFolders("/data/my lab/slide 1/cells.csv and /data/my lab/a b.csv lack 1/2 of /x/y.h5.")).toBe(
+    "cells.csv and a b.csv lack 1/2 of y.h5.",
+  );
 });
 
 test("some of the probes' files without the others are refused before any work", () => {

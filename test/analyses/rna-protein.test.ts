@@ -8,16 +8,12 @@ import { Random } from "../../server/src/compute/random";
 import { mean } from "../../server/src/compute/statistics";
 import { analyse, folderWith, IMMUNE, mexRun, readCsv, scratch, SIMULATED, stroma } from "../support/fixtures";
 import { SOFTWARE_GPU } from "../support/planted";
+import { refusal } from "../support/refusal";
+import { operate } from "../support/stores";
 
 const truth = readCsv(join(IMMUNE, "truth/cell_types.csv"));
 const TYPES = join(IMMUNE, "truth/cell_types.csv");
-const QUICK = ["--no-export-figures"];
 const numbers = (rows, column) => rows.map((row) => Number(row[column]));
-const refusal = (id, run, ...flags) => {
-  const { status, stderr } = stroma(["run", id, run, "--out", join(scratch(), "r"), ...flags]);
-  expect(status).toBe(2);
-  return stderr;
-};
 const text = (name) =>
   gunzipSync(readFileSync(join(IMMUNE, name)))
     .toString()
@@ -47,11 +43,13 @@ function shuffled(what) {
   return run;
 }
 
+const SHUFFLED_PROTEINS = shuffled("proteins");
+
 test.each(["protein-gene-correlation", "protein-classifier", "immune-resistance"])(
   "%s says why an RNA-only run will not do",
-  (id) =>
+  async (id) =>
     expect(
-      refusal(
+      await refusal(
         id,
         mexRun([
           [1, 2],
@@ -62,8 +60,12 @@ test.each(["protein-gene-correlation", "protein-classifier", "immune-resistance"
 );
 
 describe("protein-gene-correlation", () => {
-  test("pairs by alias, and finds the proteins that follow their genes and no others", () => {
-    const { table, out } = analyse("protein-gene-correlation", IMMUNE, [...QUICK, "--group-by", TYPES, "--heat-map"]);
+  test("pairs by alias, and finds the proteins that follow their genes and no others", async () => {
+    const { table, out } = await operate("protein-gene-correlation", IMMUNE, {
+      exportFigures: false,
+      groupBy: TYPES,
+      heatMap: true,
+    });
     const rows = Object.fromEntries(table("protein_gene_correlation_summary").map((row) => [row.Protein, row]));
     expect(["E-Cadherin", "PD-L1", "CD68"].map((name) => rows[name].Gene)).toEqual(["CDH1", "CD274", "CD68"]);
     expect(Math.min(...numbers([rows["E-Cadherin"], rows.Vimentin, rows.PanCK], "Pearson_r"))).toBeGreaterThan(0.9);
@@ -83,8 +85,8 @@ describe("protein-gene-correlation", () => {
     expect(readdirSync(out)).toContain("E-Cadherin_CDH1_correlation.csv");
   });
 
-  test("shuffled protein gives r near 0, though the empty bins around the tissue would correlate", () => {
-    const { table, record } = analyse("protein-gene-correlation", shuffled("proteins"), QUICK);
+  test("shuffled protein gives r near 0, though the empty bins around the tissue would correlate", async () => {
+    const { table, record } = await operate("protein-gene-correlation", SHUFFLED_PROTEINS, { exportFigures: false });
     expect(Math.max(...numbers(table("protein_gene_correlation_summary"), "Pearson_r").map(Math.abs))).toBeLessThan(
       0.2,
     );
@@ -113,7 +115,7 @@ describe("protein-gene-correlation", () => {
           },
         },
       );
-    const flags = [...QUICK, "--pairs", "P:G0", "--pairs", "Q:G0", "--level", "bins"];
+    const flags = ["--no-export-figures", "--pairs", "P:G0", "--pairs", "Q:G0", "--level", "bins"];
     const [clean, noisy] = ["", "G0,20,20,19\n".repeat(900)].map((more) =>
       analyse("protein-gene-correlation", runWith(more), flags).table("protein_gene_correlation_summary"),
     );
@@ -138,14 +140,16 @@ describe("protein-gene-correlation", () => {
     ).toBe(true);
   });
 
-  test("refuses what it cannot compare, and suggests near names", () => {
-    expect(refusal("protein-gene-correlation", IMMUNE, "--pairs", "CD45RB:PTPRC")).toContain(
+  test("refuses what it cannot compare, and suggests near names", async () => {
+    expect(await refusal("protein-gene-correlation", IMMUNE, { pairs: "CD45RB:PTPRC" })).toContain(
       "no protein CD45RB (it has CD45RA, CD45RO, CD45",
     );
-    expect(refusal("protein-gene-correlation", IMMUNE, "--grid-size", "30", "--grid-counts", "9")).toContain(
+    expect(await refusal("protein-gene-correlation", IMMUNE, { gridSize: "30", gridCounts: "9" })).toContain(
       "not both",
     );
-    expect(refusal("protein-gene-correlation", IMMUNE, "--grid-size", "0.01")).toContain("limit of 4 million bins");
+    expect(await refusal("protein-gene-correlation", IMMUNE, { gridSize: "0.01" })).toContain(
+      "limit of 4 million bins",
+    );
   });
 });
 
@@ -170,13 +174,13 @@ describe("protein-classifier", () => {
     ]);
   });
 
-  test("shuffled protein gives an AUC near 0.5 on held-out tiles", () => {
-    const { record } = analyse("protein-classifier", shuffled("proteins"), ["--n-clusters", "2"]);
+  test("shuffled protein gives an AUC near 0.5 on held-out tiles", async () => {
+    const { record } = await operate("protein-classifier", SHUFFLED_PROTEINS, { nClusters: 2 });
     expect(record.summary).toMatchObject({ models: 54, usefulModels: 0, medianAuc: expect.closeTo(0.5, 1.3) });
     expect(record.notes[0]).toContain("200 µm tiles");
   });
 
-  test("a protein that most cells lack is split at zero, where compat mode drops it", () => {
+  test("a protein that most cells lack is split at zero, where compat mode drops it", async () => {
     const random = new Random(1);
     const run = mexRun(
       Array.from({ length: 600 }, (_, i) => [
@@ -187,13 +191,15 @@ describe("protein-classifier", () => {
       ]),
       { types: [undefined, undefined, undefined, "Protein Expression"] },
     );
-    const rows = (...more) =>
-      analyse("protein-classifier", run, ["--n-clusters", "1", ...more]).table("rna_protein_models");
-    expect(rows()).toMatchObject([
+    const rows = async (more) =>
+      (await operate("protein-classifier", run, { nClusters: 1, ...more })).table("rna_protein_models");
+    expect(await rows()).toMatchObject([
       { n_high: "150", majority_accuracy: "0.75", test_auc: expect.toSatisfy((value) => value > 0.95) },
     ]);
-    expect(rows("--mode", "compat")).toEqual([]);
-    expect(rows("--min-cells-per-group", "200")).toMatchObject([{ status: "too few high or low cells", test_auc: "" }]);
+    expect(await rows({ mode: "compat" })).toEqual([]);
+    expect(await rows({ minCellsPerGroup: 200 })).toMatchObject([
+      { status: "too few high or low cells", test_auc: "" },
+    ]);
   });
 
   test.skipIf(!SOFTWARE_GPU)("a GPU trains to the CPU's scores", () => {
@@ -221,19 +227,15 @@ describe("immune-resistance", () => {
     "T-cell zone": "immune_rich",
   };
 
-  test("recovers the planted states, niches, patches and discordance, and writes the bundle", () => {
+  test("recovers the planted states, niches, patches and discordance, and writes the bundle", async () => {
     const root = scratch();
-    const { table, record, out } = analyse("immune-resistance", IMMUNE, [
-      "--top-n",
-      "3",
-      "--region-bins",
-      "14",
-      "--min-roi-cells",
-      "20",
-      "--all-cell-columns",
-      "--manuscript-root",
-      root,
-    ]);
+    const { table, record, out } = await operate("immune-resistance", IMMUNE, {
+      topN: 3,
+      regionBins: 14,
+      minRoiCells: 20,
+      allCellColumns: true,
+      manuscriptRoot: root,
+    });
     const cells = table("cells").map((cell, i) => ({ ...cell, ...truth[i] }));
     const share = (among, test) => mean(among.map((cell) => Number(test(cell))));
     for (const [type, state] of Object.entries(STATES))
@@ -276,13 +278,13 @@ describe("immune-resistance", () => {
       expect(existsSync(join(root, "renal_immune_resistance", "immune", name)), name).toBe(true);
   });
 
-  test("shuffled positions support no hypothesis", () => {
-    const { table } = analyse("immune-resistance", shuffled("positions"), QUICK);
+  test("shuffled positions support no hypothesis", async () => {
+    const { table } = await operate("immune-resistance", shuffled("positions"), { exportFigures: false });
     expect(table("top_hypotheses").map(({ supported }) => supported)).toEqual(["false", "false"]);
   });
 
-  test("missing markers are named and left out, never scored as zero", () => {
-    const { table, record } = analyse("immune-resistance", SIMULATED, QUICK);
+  test("missing markers are named and left out, never scored as zero", async () => {
+    const { table, record } = await operate("immune-resistance", SIMULATED, { exportFigures: false });
     expect(record.warnings.join("\n")).toMatch(/no protein PanCK.*no protein CD163.*none of the genes .*KRT18/);
     expect(
       table("marker_discordance")
@@ -295,7 +297,7 @@ describe("immune-resistance", () => {
     });
   });
 
-  test("another tissue needs only a marker set, and a faulty set is explained", () => {
+  test("another tissue needs only a marker set, and a faulty set is explained", async () => {
     const set = {
       name: "mine",
       states: [
@@ -319,7 +321,7 @@ describe("immune-resistance", () => {
       })),
     };
     const path = join(folderWith({ "my.markers.json": JSON.stringify(set) }), "my.markers.json");
-    const { table, record, out } = analyse("immune-resistance", IMMUNE, [...QUICK, "--markers", path]);
+    const { table, record, out } = await operate("immune-resistance", IMMUNE, { exportFigures: false, markers: path });
     expect(table("top_hypotheses")).toMatchObject([{ branch: "follicle", supported: "true", hypothesis: "'=1+1 <b>" }]);
     expect(readFileSync(join(out, "report.md"), "utf8")).toContain("=1+1 \\<b\\>");
     expect(
@@ -328,21 +330,19 @@ describe("immune-resistance", () => {
         .map((warning) => /(\w+) is left/.exec(warning)[1]),
     ).toEqual(["ghost", "absent", "haunted", "haunted"]);
     writeFileSync(path, JSON.stringify({ ...set, niches: [{ name: "follicle", weights: { c: 1 } }] }));
-    expect(refusal("immune-resistance", IMMUNE, "--markers", path)).toMatch(
+    expect(await refusal("immune-resistance", IMMUNE, { markers: path })).toMatch(
       /my\.markers\.json: .*the state c, which is not one of b, t, ghost/,
     );
   });
 
-  test("a cohort stacks the samples' tables beside their metadata", () => {
-    const first = analyse("immune-resistance", SIMULATED, [...QUICK, "--sample-id", "007"]);
+  test("a cohort stacks the samples' tables beside their metadata", async () => {
+    const first = await operate("immune-resistance", SIMULATED, { exportFigures: false, sampleId: "007" });
     const metadata = join(folderWith({ "samples.csv": "Sample ID;ICI response\n007;yes\nimmune;no\n" }), "samples.csv");
-    const { table } = analyse("immune-resistance", IMMUNE, [
-      ...QUICK,
-      "--cohort",
-      first.out,
-      "--cohort-metadata",
-      metadata,
-    ]);
+    const { table } = await operate("immune-resistance", IMMUNE, {
+      exportFigures: false,
+      cohort: first.out,
+      cohortMetadata: metadata,
+    });
     expect(table("cohort_branch_summary").map((row) => `${row.sample_id} ${row.ici_response}`)).toEqual([
       "immune no",
       "immune no",
@@ -361,8 +361,8 @@ describe("immune-resistance", () => {
 describe("validation in qc", () => {
   const checks = ({ table }) => Object.fromEntries(table("validation").map(({ check, status }) => [check, status]));
 
-  test("a sound run passes, and each planted fault is found", () => {
-    expect(new Set(Object.values(checks(analyse("qc", SIMULATED))))).toEqual(new Set(["ok"]));
+  test("a sound run passes, and each planted fault is found", async () => {
+    expect(new Set(Object.values(checks(await operate("qc", SIMULATED))))).toEqual(new Set(["ok"]));
     const lines = text("cell_feature_matrix/matrix.mtx.gz");
     const run = folderWith({
       "cell_feature_matrix/matrix.mtx": lines.with(2, `${lines[2]}1`).join("\n"),
@@ -377,7 +377,7 @@ describe("validation in qc", () => {
       "cell_feature_matrix.h5",
     ])
       cpSync(join(IMMUNE, name), join(run, name));
-    const result = analyse("qc", run);
+    const result = await operate("qc", run);
     expect(checks(result)).toEqual({
       "Matrix formats": "issue",
       "Metrics file": "issue",
@@ -391,7 +391,7 @@ describe("validation in qc", () => {
       issues: { length: 4 },
     });
     writeFileSync(join(run, "cells.csv"), "cell_id,x,y\na,1,1\na,2,2\n");
-    expect(checks(analyse("qc", run))["Unique cell ids"]).toBe("issue");
+    expect(checks(await operate("qc", run))["Unique cell ids"]).toBe("issue");
   });
 
   test("an unmet expectation gives exit status 1 with the report written, unless it is allowed", () => {

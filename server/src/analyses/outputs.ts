@@ -23,6 +23,9 @@ export function tableOf(
   };
 }
 
+/** All that single-precision inputs hold. */
+export const sevenDigits = (value: number): number => Number(value.toPrecision(7));
+
 /** Largest first, and missing values last. Ties keep their order. */
 export function falling<T>(items: T[], ...keys: ((item: T) => number)[]): T[] {
   const known = (value: number): number => (Number.isNaN(value) ? -Number.MAX_VALUE : value);

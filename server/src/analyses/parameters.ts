@@ -32,6 +32,28 @@ export const flag = (fallback: boolean, ...text: Described): z.ZodDefault<z.ZodB
     .default(fallback)
     .meta(about(...text));
 
+export const optionalWhole = (min: number, ...text: Described): z.ZodOptional<z.ZodInt> =>
+  z
+    .int()
+    .min(min)
+    .optional()
+    .meta(about(...text));
+
+export type OptionalText = z.ZodOptional<z.ZodString>;
+
+export function optionalText(
+  group: string | undefined,
+  title: string,
+  description: string,
+  more: z.GlobalMeta = {},
+): OptionalText {
+  return z
+    .string()
+    .min(1)
+    .optional()
+    .meta({ ...about(group, title, description), ...more });
+}
+
 export function flagOf(name: string): string {
   return `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 }

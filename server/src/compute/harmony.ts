@@ -1,7 +1,6 @@
 /** Harmony (Korsunsky et al. 2019): soft k-means that favours mixed batches, in turns with a ridge correction of each cluster. */
 import { kMeansTask } from "./kmeans";
-import { takePoints } from "./mixing";
-import { unitLength, type Points } from "./pca";
+import { takePoints, unitLength, type Points } from "./pca";
 import { Random } from "./random";
 import { float32s } from "./shared";
 import { defineTask, type Range, type Report, type Workers } from "./workers";

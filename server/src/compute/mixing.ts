@@ -1,16 +1,9 @@
 import { nearestNeighbours } from "./neighbours/nearest-neighbours";
-import type { Points } from "./pca";
+import { takePoints, type Points } from "./pca";
 import { Random } from "./random";
-import { float32s } from "./shared";
 import type { Workers } from "./workers";
 
 const [SAMPLED_POINTS, NEIGHBOURS] = [5000, 30];
-
-export function takePoints({ dimensions, values }: Points, rows: Int32Array): Points {
-  const taken = float32s(rows.length * dimensions);
-  rows.forEach((row, i) => taken.set(values.subarray(row * dimensions, (row + 1) * dimensions), i * dimensions));
-  return { count: rows.length, dimensions, values: taken };
-}
 
 /** How often a point's neighbours have another label, against chance: 0 if the labels lie apart, and 1 if they are mixed. */
 export async function mixing(points: Points, labels: Int32Array, seed: number, workers: Workers): Promise<number> {

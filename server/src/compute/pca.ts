@@ -89,6 +89,12 @@ export async function projectRows(
   return { count: matrix.rowCount, dimensions, values: scores };
 }
 
+export function takePoints({ dimensions, values }: Points, rows: Int32Array): Points {
+  const taken = float32s(rows.length * dimensions);
+  rows.forEach((row, i) => taken.set(values.subarray(row * dimensions, (row + 1) * dimensions), i * dimensions));
+  return { count: rows.length, dimensions, values: taken };
+}
+
 export function leadingDimensions(points: Points, wanted: number): Points {
   const [dimensions, { count }] = [Math.min(wanted, points.dimensions), points];
   const values = float32s(count * dimensions);

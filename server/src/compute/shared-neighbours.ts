@@ -1,7 +1,7 @@
 /** Seurat's graph: two points are joined by the Jaccard index of their neighbourhoods, each of which includes the point itself. */
 import type { Graph } from "./graph";
 import type { Neighbours } from "./neighbours/nearest-neighbours";
-import { groupItems, int32s, sharedFloat32s, sharedInt32s } from "./shared";
+import { accumulate, float32s, groupItems, int32s } from "./shared";
 import { defineTask } from "./workers";
 
 const LEAST_WEIGHT = 1 / 15;
@@ -15,23 +15,32 @@ export const sharedNeighboursTask = defineTask(
     );
     const askers = groupItems(hoods, count);
     const [starts, shared, touched] = [int32s(count + 1), new Int32Array(count), new Int32Array(count)];
-    const [targets, weights]: number[][] = [[], []];
-    for (let point = 0; point < count; point++) {
-      let found = 0;
-      for (let j = point * k; j < (point + 1) * k; j++)
-        for (let a = askers.starts[hoods[j]]; a < askers.starts[hoods[j] + 1]; a++) {
-          const other = Math.floor(askers.members[a] / k);
-          if (shared[other]++ === 0) touched[found++] = other;
+    const eachEdge = (visit: (point: number, other: number, weight: number) => void): void => {
+      for (let point = 0; point < count; point++) {
+        let found = 0;
+        for (let j = point * k; j < (point + 1) * k; j++)
+          for (let a = askers.starts[hoods[j]]; a < askers.starts[hoods[j] + 1]; a++) {
+            const other = Math.floor(askers.members[a] / k);
+            if (shared[other]++ === 0) touched[found++] = other;
+          }
+        for (let i = 0; i < found; i++) {
+          const other = touched[i];
+          const weight = shared[other] / (2 * k - shared[other]);
+          if (other !== point && weight >= LEAST_WEIGHT) visit(point, other, weight);
+          shared[other] = 0;
         }
-      for (let i = 0; i < found; i++) {
-        const other = touched[i];
-        const weight = shared[other] / (2 * k - shared[other]);
-        if (other !== point && weight >= LEAST_WEIGHT) weights[targets.push(other) - 1] = weight;
-        shared[other] = 0;
       }
-      starts[point + 1] = targets.length;
-    }
-    return { nodeCount: count, starts, targets: sharedInt32s(targets), weights: sharedFloat32s(weights) };
+    };
+    // The edges are counted first, since a million points can have more than a plain array holds.
+    eachEdge((point) => starts[point + 1]++);
+    accumulate(starts);
+    const [targets, weights] = [int32s(starts[count]), float32s(starts[count])];
+    let written = 0;
+    eachEdge((_, other, weight) => {
+      targets[written] = other;
+      weights[written++] = weight;
+    });
+    return { nodeCount: count, starts, targets, weights };
   },
 );
 

@@ -31,6 +31,13 @@ export function sequence(length: number): Int32Array {
   return array;
 }
 
+/** For each of `count` items, its position among the kept ones, or −1. */
+export function positionsAmong(kept: Int32Array, count: number): Int32Array {
+  const positions = new Int32Array(count).fill(-1);
+  kept.forEach((item, position) => (positions[item] = position));
+  return positions;
+}
+
 /** Turns counts stored at `[i + 1]` into the offsets at which each run starts. */
 export function accumulate(counts: Int32Array): void {
   for (let i = 1; i < counts.length; i++) counts[i] += counts[i - 1];

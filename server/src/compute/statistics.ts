@@ -80,3 +80,10 @@ export function adjustKnownPValues(pValues: number[]): number[] {
 export function logit(p: number): number {
   return Math.log(p / (1 - p));
 }
+
+/** Row × column counts of two labellings. Items with a label of −1 are left out. */
+export function crossCounts(a: Int32Array, b: Int32Array, rows: number, columns: number): number[][] {
+  const counts = Array.from({ length: rows }, () => new Array<number>(columns).fill(0));
+  a.forEach((row, i) => row >= 0 && b[i] >= 0 && counts[row][b[i]]++);
+  return counts;
+}

@@ -1,7 +1,7 @@
 /** Charts whose data are summarised first, so that a specification stays small for a million cells. */
 import { quantileOfSorted, sortedFinite } from "../compute/statistics";
 import type { FigureSpec } from "../protocol/figure";
-import { categoryColor } from "../protocol/palette";
+import { categoryColor, MISSING_COLOR } from "../protocol/palette";
 import { formatNumber } from "../protocol/text";
 
 const BINS = 50;
@@ -202,5 +202,43 @@ export function violins(groups: [name: string, values: ArrayLike<number>, color:
       strokeWidth: { field: "width", type: "quantitative", scale: null },
       color: { field: "name", legend: null, scale: { domain, range: shown.map(({ color }) => color) } },
     },
+  };
+}
+
+export interface GeneDot {
+  gene: string;
+  change: number;
+  evidence: number;
+  /** One of the two sides; any other gene is grey. */
+  side?: string;
+  isNamed: boolean;
+}
+
+export function volcanoPlot(
+  dots: GeneDot[],
+  sides: string[],
+  titles: [x: string, y: string],
+  size: { width: number; height: number },
+): FigureSpec {
+  const neither = "No clear difference";
+  const scale = { domain: [...sides, neither], range: [categoryColor(3), categoryColor(0), MISSING_COLOR] };
+  return {
+    ...size,
+    data: { values: dots.map((dot) => ({ ...dot, side: dot.side ?? neither })) },
+    encoding: {
+      x: { field: "change", type: "quantitative", title: titles[0] },
+      y: { field: "evidence", type: "quantitative", title: titles[1] },
+    },
+    layer: [
+      {
+        mark: { type: "circle", size: 26 },
+        encoding: { tooltip: { field: "gene" }, color: { field: "side", title: null, scale } },
+      },
+      {
+        transform: [{ filter: "datum.isNamed" }],
+        mark: { type: "text", dy: -8, fontSize: 10 },
+        encoding: { text: { field: "gene" } },
+      },
+    ],
   };
 }

@@ -75,7 +75,7 @@ export function ratioCurves(
 
 /** A bar per name, cut into the groups' shares of its counts, with the total beside it. */
 export function stackedShares(
-  bars: [name: string, counts: Float64Array][],
+  bars: [name: string, counts: ArrayLike<number>][],
   { categories, colors }: { categories: string[]; colors: string[] },
   title: string,
 ): FigureSpec {

@@ -1,15 +1,17 @@
-import { Workers } from "../../compute/workers";
+import { positionsAmong } from "../../compute/shared";
 import { barChart } from "../../figures/charts";
 import { geometryOf } from "../../ops/cell-map";
 import { counted, formatNumber, formatPercent } from "../../protocol/text";
 import { UserError } from "../../support/errors";
 import type { Analysis, AnalysisOutput } from "../analysis";
 import { cellHistograms, groupMaps, placementWarnings } from "../cell-figures";
+import { HOLDS_FRACTIONS, readGeneCounts } from "../gene-counts";
 import { groupCodes, groupsFor, ONBOARD } from "../groups";
+import { threadedStages } from "../threaded";
 import { findMarkers, markerDotPlot, markerTable, type Markers } from "./markers";
 import { clusterParameters, withPreset } from "./parameters";
-import { computeClustering, readGeneCounts } from "./pipeline";
-import { cellTables, coordinateTables, geneTable, positionsAmong, type Clustered } from "./tables";
+import { computeClustering } from "./pipeline";
+import { cellTables, coordinateTables, geneTable, type Clustered } from "./tables";
 
 const WARN_ABOVE_FILTERED_SHARE = 0.25;
 
@@ -34,8 +36,7 @@ function describe(clustered: Clustered, markers: Markers, warnings: string[]): A
     warnings.push(
       `The filters left out ${counted(summary.cellsFiltered, "cell")} (${formatPercent(summary.cellsFiltered / chosen)}). Check that they suit this run.`,
     );
-  if (!filtered.totals.every(Number.isInteger))
-    warnings.push("The matrix holds fractions. If it is already normalised, supply the raw counts instead.");
+  if (!filtered.totals.every(Number.isInteger)) warnings.push(HOLDS_FRACTIONS);
   const varianceShares = pca.variances.map((variance) => variance / (pca.totalVariance || 1));
   return {
     summary,
@@ -112,7 +113,7 @@ export const cluster: Analysis<typeof clusterParameters> = {
     return Promise.resolve({ parameters: withPreset(given), choices: [] });
   },
   async run(parameters, context) {
-    const [{ dataset, threads }, warnings] = [context, [] as string[]];
+    const [{ dataset }, warnings] = [context, [] as string[]];
     const { counts, ...read } = await context.stage(
       { id: "read", title: "Reading the matrix", share: 0.06 },
       async () => {
@@ -143,10 +144,8 @@ export const cluster: Analysis<typeof clusterParameters> = {
       groups ? `${parameters.group?.replaceAll(";", "+")}/${number}` : String(number),
     );
     const names = { groupNames, geneNames: Array.from(filtered.keptGenes, (gene) => read.geneNames[gene]) };
-    const markers = await context.stage({ id: "markers", title: "Ranking marker genes", share: 0.04 }, (report) =>
-      Workers.use(threads, (workers) =>
-        findMarkers(filtered.matrix, communities.communityOf, names, parameters, workers, report),
-      ),
+    const markers = await threadedStages(context)("markers", "Ranking marker genes", 0.04, (workers, report) =>
+      findMarkers(filtered.matrix, communities.communityOf, names, parameters, workers, report),
     );
     return context.stage({ id: "figures", title: "Drawing figures", share: 0.03 }, () =>
       describe({ ...clustering, ...read, groupNames, parents: groups }, markers, warnings),

@@ -6,6 +6,7 @@ import { dotPlot } from "../../figures/charts";
 import type { Figure } from "../../protocol/figure";
 import { UserError } from "../../support/errors";
 import type { OutputTable } from "../analysis";
+import { sevenDigits } from "../outputs";
 import type { ClusterParameters } from "./parameters";
 
 const DOT_PLOT = { groups: 40, genes: 72 };
@@ -77,7 +78,7 @@ export function markerTable({ list, groupNames, geneNames }: Markers, column = "
   const figure =
     (key: keyof Marker) =>
     (row: number): number =>
-      Number(list[row][key].toPrecision(7));
+      sevenDigits(list[row][key]);
   return {
     id: "markers",
     title: "Marker genes",

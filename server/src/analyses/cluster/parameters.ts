@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { about, withUntouched } from "../parameters";
+import { about, flag, optionalText, optionalWhole, real, whole, withUntouched } from "../parameters";
 
 const [ONE_GROUP, SKETCH] = ["Sub-clustering", "Sketch"];
 const [FILTER, NORMALISE, GRAPH, UMAP, MARKERS] = [
@@ -41,37 +41,28 @@ export const clusterParameters = z
       .meta(
         about(undefined, "Preset", "seurat follows Seurat's steps, in every setting that you leave at its default."),
       ),
-    group: z
-      .string()
-      .min(1)
-      .optional()
-      .meta(
-        about(ONE_GROUP, "Only this group", "Or several, with semicolons between. The other cells keep their groups."),
-      ),
-    cellGroups: z
-      .string()
-      .min(1)
-      .optional()
-      .meta({
-        ...about(ONE_GROUP, "Groups", "A file with cell_id and group. By default, the instrument's clusters."),
-        path: "file",
-      }),
+    group: optionalText(
+      ONE_GROUP,
+      "Only this group",
+      "Or several, with semicolons between. The other cells keep their groups.",
+    ),
+    cellGroups: optionalText(
+      ONE_GROUP,
+      "Groups",
+      "A file with cell_id and group. By default, the instrument's clusters.",
+      { path: "file" },
+    ),
     minGenes: z
       .int()
       .min(0)
       .default(0)
       .meta(about(FILTER, "Fewest genes per cell", "Cells with fewer are left unclustered.")),
-    maxCounts: z
-      .int()
-      .min(1)
-      .optional()
-      .meta(
-        about(
-          FILTER,
-          "Most transcripts per cell",
-          "Cells with more, which may be merged cells, are left unclustered. No limit if empty.",
-        ),
-      ),
+    maxCounts: optionalWhole(
+      1,
+      FILTER,
+      "Most transcripts per cell",
+      "Cells with more, which may be merged cells, are left unclustered. No limit if empty.",
+    ),
     minCells: z
       .int()
       .min(0)
@@ -99,18 +90,14 @@ export const clusterParameters = z
           "Used when dividing by counts. The median of the kept cells if empty.",
         ),
       ),
-    nTopGenes: z
-      .int()
-      .min(2)
-      .max(6000)
-      .default(2000)
-      .meta(
-        about(
-          NORMALISE,
-          "Variable genes",
-          "How many of the most variable genes go into the PCA. A smaller panel is used whole.",
-        ),
-      ),
+    nTopGenes: whole(
+      2000,
+      2,
+      6000,
+      NORMALISE,
+      "Variable genes",
+      "How many of the most variable genes go into the PCA. A smaller panel is used whole.",
+    ),
     flavor: z
       .enum(["seurat", "seurat_v3"])
       .default("seurat")
@@ -121,33 +108,26 @@ export const clusterParameters = z
           "The dispersion of normalised counts, or the variance of raw counts beyond the trend.",
         ),
       ),
-    scale: z
-      .boolean()
-      .default(false)
-      .meta(
-        about(
-          NORMALISE,
-          "Scale genes",
-          "Give every gene unit variance, so that weak genes weigh as much as strong ones.",
-        ),
-      ),
+    scale: flag(
+      false,
+      NORMALISE,
+      "Scale genes",
+      "Give every gene unit variance, so that weak genes weigh as much as strong ones.",
+    ),
     maxValue: z
       .number()
       .positive()
       .default(10)
       .meta(about(NORMALISE, "Clip scaled values at", "In standard deviations. Used when scaling.")),
-    nPcs: z
-      .int()
-      .min(2)
-      .max(200)
-      .default(50)
-      .meta(about(GRAPH, "Principal components", "The dimensions in which cells are compared.")),
-    nNeighbors: z
-      .int()
-      .min(3)
-      .max(100)
-      .default(15)
-      .meta(about(GRAPH, "Neighbours", "Per cell, counting the cell itself. More gives smoother, broader clusters.")),
+    nPcs: whole(50, 2, 200, GRAPH, "Principal components", "The dimensions in which cells are compared."),
+    nNeighbors: whole(
+      15,
+      3,
+      100,
+      GRAPH,
+      "Neighbours",
+      "Per cell, counting the cell itself. More gives smoother, broader clusters.",
+    ),
     graph: z
       .enum(["fuzzy", "shared"])
       .default("fuzzy")
@@ -156,40 +136,17 @@ export const clusterParameters = z
       .enum(["leiden", "louvain"])
       .default("leiden")
       .meta(about(GRAPH, "Algorithm", "Leiden finds a higher modularity.")),
-    nStarts: z
-      .int()
-      .min(1)
-      .max(100)
-      .default(1)
-      .meta(about(GRAPH, "Random starts", "The one with the highest modularity is kept.")),
-    nIterations: z
-      .int()
-      .min(-1)
-      .max(1000)
-      .default(2)
-      .meta(about(GRAPH, "Iterations", "-1 goes on until nothing improves.")),
-    umap: z
-      .boolean()
-      .default(true)
-      .meta(about(UMAP, "Compute a UMAP", "For display only; the clusters do not depend on it.")),
+    nStarts: whole(1, 1, 100, GRAPH, "Random starts", "The one with the highest modularity is kept."),
+    nIterations: whole(2, -1, 1000, GRAPH, "Iterations", "-1 goes on until nothing improves."),
+    umap: flag(true, UMAP, "Compute a UMAP", "For display only; the clusters do not depend on it."),
     umapNeighbors: z
       .int()
       .min(3)
       .max(100)
       .optional()
       .meta(about(UMAP, "Neighbours of its own", "By cosine distance. If empty, the clusters' graph is used.")),
-    minDist: z
-      .number()
-      .min(0)
-      .max(10)
-      .default(0.5)
-      .meta(about(UMAP, "Minimum distance", "Smaller packs similar cells more tightly.")),
-    spread: z
-      .number()
-      .min(0.1)
-      .max(10)
-      .default(1)
-      .meta(about(UMAP, "Spread", "The scale of the layout.")),
+    minDist: real(0.5, 0, 10, UMAP, "Minimum distance", "Smaller packs similar cells more tightly."),
+    spread: real(1, 0.1, 10, UMAP, "Spread", "The scale of the layout."),
     method: z
       .enum(["wilcoxon", "t-test", "seurat"])
       .default("wilcoxon")
@@ -200,42 +157,31 @@ export const clusterParameters = z
           "Each cluster against all other cells: the rank-sum test, Welch's t-test, or the rank-sum test with Seurat's corrections and limits.",
         ),
       ),
-    tieCorrect: z
-      .boolean()
-      .default(false)
-      .meta(about(MARKERS, "Correct for ties", "Used by the rank-sum test.")),
+    tieCorrect: flag(false, MARKERS, "Correct for ties", "Used by the rank-sum test."),
     topN: z
       .int()
       .min(1)
       .default(25)
       .meta(about(MARKERS, "Markers per cluster", "How many go into the marker table.")),
-    sketchCells: z
-      .int()
-      .min(100)
-      .optional()
-      .meta(
-        about(
-          SKETCH,
-          "Cells in the sketch",
-          "A larger run is clustered on so many cells, and the rest follow their neighbours. No sketch if empty.",
-        ),
-      ),
+    sketchCells: optionalWhole(
+      100,
+      SKETCH,
+      "Cells in the sketch",
+      "A larger run is clustered on so many cells, and the rest follow their neighbours. No sketch if empty.",
+    ),
     sketchMethod: z
       .enum(["leverage", "uniform"])
       .default("leverage")
       .meta(about(SKETCH, "Chosen by", "leverage favours unusual cells, which keeps rare types.")),
-    projectDims: z
-      .int()
-      .min(2)
-      .max(200)
-      .default(16)
-      .meta(about(SKETCH, "Components to extend by", "In which the other cells find their neighbours in the sketch.")),
-    projectK: z
-      .int()
-      .min(2)
-      .max(200)
-      .default(50)
-      .meta(about(SKETCH, "Neighbours to extend by", "They vote on a cell's cluster.")),
+    projectDims: whole(
+      16,
+      2,
+      200,
+      SKETCH,
+      "Components to extend by",
+      "In which the other cells find their neighbours in the sketch.",
+    ),
+    projectK: whole(50, 2, 200, SKETCH, "Neighbours to extend by", "They vote on a cell's cluster."),
   })
   .refine(({ nIterations }) => nIterations !== 0, { path: ["nIterations"], error: "must be -1 or at least 1" })
   .refine(({ minDist, spread }) => minDist <= spread, { path: ["minDist"], error: "must be at most the spread" });

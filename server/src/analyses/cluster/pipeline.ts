@@ -15,26 +15,15 @@ import {
 import { Random } from "../../compute/random";
 import { sharedNeighboursTask, withoutSingletons } from "../../compute/shared-neighbours";
 import { columnMoments, copyRows, type SparseRows } from "../../compute/sparse";
-import { indicesWhere } from "../../compute/statistics";
 import { umapLayout } from "../../compute/umap/layout";
 import { Workers, type Report } from "../../compute/workers";
 import { takeNumbers } from "../../model/columns";
-import type { Dataset } from "../../model/dataset";
-import { distinctNames, type Feature } from "../../model/features";
-import { loadRows } from "../../model/matrix";
 import type { AnalysisContext } from "../analysis";
 import { hashArrays, remembered } from "../remembered";
 import type { ClusterParameters } from "./parameters";
 import { filterCounts, logNormalize, pcaInput, type Filtered } from "./preprocess";
 import { projectLabels, projectLayout, projectOnto, type Projection } from "./sketch";
 import { chooseGenes, type Variability } from "./variable-genes";
-
-export interface GeneCounts {
-  counts: SparseRows;
-  cellIds: string[];
-  genes: Feature[];
-  geneNames: string[];
-}
 
 /** What follows `filtered` is of the kept cells and genes. */
 export interface Clustering {
@@ -57,19 +46,6 @@ const STAGES = {
   umap: { title: "Finding clusters and laying out the UMAP", share: 0.25 },
   project: { title: "Extending the sketch to all cells", share: 0.01 },
 };
-
-export function readGeneCounts(dataset: Dataset): Promise<GeneCounts> {
-  return dataset.matrix.required(async (matrix) => {
-    const genes = indicesWhere(matrix.features.length, (f) => matrix.features[f].type === "gene");
-    const names = distinctNames(matrix.features);
-    return {
-      counts: await loadRows(matrix, genes),
-      cellIds: await matrix.cellIds(),
-      genes: Array.from(genes, (f) => matrix.features[f]),
-      geneNames: Array.from(genes, (f) => names[f]),
-    };
-  });
-}
 
 /** The best of several starts. */
 async function findCommunities(

@@ -2,10 +2,9 @@
 import { directedWeights } from "../../compute/fuzzy-graph";
 import { nearestAmong, type Neighbours } from "../../compute/neighbours/nearest-neighbours";
 import type { Points } from "../../compute/pca";
-import { float32s, int32s, sequence } from "../../compute/shared";
+import { float32s, int32s, positionsAmong, sequence } from "../../compute/shared";
 import { improveLayout, usualEpochs, type UmapOptions } from "../../compute/umap/layout";
 import type { Report, Workers } from "../../compute/workers";
-import { positionsAmong } from "./tables";
 
 const LAYOUT_NEIGHBOURS = 30;
 

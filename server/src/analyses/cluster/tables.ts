@@ -1,21 +1,16 @@
+import { positionsAmong } from "../../compute/shared";
 import type { CategoryColumn } from "../../model/columns";
 import type { CellGeometry } from "../../ops/cell-map";
 import type { OutputTable } from "../analysis";
+import type { GeneCounts } from "../gene-counts";
 import { groupsTable } from "../groups";
-import type { Clustering, GeneCounts } from "./pipeline";
+import type { Clustering } from "./pipeline";
 
 export interface Clustered extends Clustering, Omit<GeneCounts, "counts"> {
   geometry: CellGeometry;
   groupNames: string[];
   /** The groups of all cells, if only some of them were clustered. */
   parents?: CategoryColumn;
-}
-
-/** For each of `count` items, its position among the kept ones, or −1. */
-export function positionsAmong(kept: Int32Array, count: number): Int32Array {
-  const positions = new Int32Array(count).fill(-1);
-  kept.forEach((item, position) => (positions[item] = position));
-  return positions;
 }
 
 /** `clusterOf` is per cell, with −1 for one that was filtered out. */

@@ -2,17 +2,17 @@ import * as z from "zod";
 import { selectSubmatrix } from "../../compute/sparse";
 import { sequence } from "../../compute/shared";
 import { indicesWhere } from "../../compute/statistics";
-import { Workers } from "../../compute/workers";
+import { volcanoPlot } from "../../figures/charts";
 import type { FigureSpec } from "../../protocol/figure";
-import { categoryColor, MISSING_COLOR } from "../../protocol/palette";
 import { formatNumber } from "../../protocol/text";
 import { UserError } from "../../support/errors";
 import type { Analysis } from "../analysis";
 import { findMarkers, markerDotPlot, markerTable, type Markers } from "../cluster/markers";
-import { readGeneCounts } from "../cluster/pipeline";
 import { logNormalize } from "../cluster/preprocess";
+import { readGeneCounts } from "../gene-counts";
 import { groupsParameter } from "../groups";
-import { about } from "../parameters";
+import { about, optionalText } from "../parameters";
+import { threadedStages } from "../threaded";
 import { selectionParameter } from "../with-selection";
 import { sidesOf } from "./sides";
 
@@ -23,16 +23,8 @@ const sideSelection = (title: string, description: string): typeof selectionPara
 
 const parameters = z.strictObject({
   cellGroups: groupsParameter,
-  group: z
-    .string()
-    .min(1)
-    .optional()
-    .meta(about(undefined, "Group", "Its name; or several, with semicolons between.")),
-  against: z
-    .string()
-    .min(1)
-    .optional()
-    .meta(about(undefined, "Against", "Another group, or several. By default, all other cells.")),
+  group: optionalText(undefined, "Group", "Its name; or several, with semicolons between."),
+  against: optionalText(undefined, "Against", "Another group, or several. By default, all other cells."),
   groupSelection: sideSelection("Or a selection", "The cells of a selection, in place of a group."),
   againstSelection: sideSelection("Or against a selection", "Cells that are on both sides are left out."),
   method: z
@@ -46,39 +38,15 @@ const sideOf = ({ adjustedP, log2fc }: Markers["list"][number]): number =>
 
 /** p-values of many cells are too small to tell apart, so the test's own score is drawn. */
 function volcano({ list, geneNames, groupNames }: Markers): FigureSpec {
-  const sides = [...groupNames.map((name) => `Higher in ${name}`), "No clear difference"];
+  const sides = groupNames.map((name) => `Higher in ${name}`);
   const values = list.map((marker, i) => ({
     gene: geneNames[marker.gene],
     change: Math.max(-12, Math.min(12, marker.log2fc)),
     evidence: Math.abs(marker.score),
-    side: sides[sideOf(marker)],
+    side: sides.at(sideOf(marker)),
     isNamed: sideOf(marker) < 2 && Math.min(i, list.length - 1 - i) < NAMED_GENES,
   }));
-  return {
-    ...{ width: 380, height: 300, data: { values } },
-    encoding: {
-      x: { field: "change", type: "quantitative", title: "log₂ fold change" },
-      y: { field: "evidence", type: "quantitative", title: "Size of the test's score" },
-    },
-    layer: [
-      {
-        mark: { type: "circle", size: 28 },
-        encoding: {
-          tooltip: { field: "gene" },
-          color: {
-            field: "side",
-            title: null,
-            scale: { domain: sides, range: [categoryColor(3), categoryColor(0), MISSING_COLOR] },
-          },
-        },
-      },
-      {
-        transform: [{ filter: "datum.isNamed" }],
-        mark: { type: "text", dy: -8, fontSize: 10 },
-        encoding: { text: { field: "gene" } },
-      },
-    ],
-  };
+  return volcanoPlot(values, sides, ["log₂ fold change", "Size of the test's score"], { width: 380, height: 300 });
 }
 
 export const compareGroups: Analysis<typeof parameters> = {
@@ -114,17 +82,9 @@ export const compareGroups: Analysis<typeof parameters> = {
       );
     const matrix = selectSubmatrix(counts, cells, sequence(counts.columnCount));
     logNormalize(matrix);
-    const both = await context.stage({ id: "test", title: "Testing the genes", share: 0.4 }, (report) =>
-      Workers.use(context.threads, (workers) =>
-        findMarkers(
-          matrix,
-          sides,
-          { groupNames, geneNames },
-          { method, tieCorrect: true, topN: Infinity },
-          workers,
-          report,
-        ),
-      ),
+    const test = { method, tieCorrect: true, topN: Infinity };
+    const both = await threadedStages(context)("test", "Testing the genes", 0.4, (workers, report) =>
+      findMarkers(matrix, sides, { groupNames, geneNames }, test, workers, report),
     );
     const markers = { ...both, list: both.list.filter((marker) => marker.group === 0) };
     const [higher, lower] = [0, 1].map((side) => markers.list.filter((marker) => sideOf(marker) === side).length);

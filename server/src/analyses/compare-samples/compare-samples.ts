@@ -4,7 +4,7 @@ import type { Fact } from "../../protocol/requests";
 import { counted, formatNumber, formatPercent, naturalOrder } from "../../protocol/text";
 import { distinct } from "../../support/collections";
 import type { Analysis, AnalysisOutput, OutputTable } from "../analysis";
-import { tableOf, type Row } from "../outputs";
+import { sevenDigits, tableOf, type Row } from "../outputs";
 import { compositionFigure } from "../samples/figures";
 import { readSamples, sharedGenes, visitSample, type Sample } from "../samples/samples";
 import { designOf, modelOf, type StudyDesign } from "./design";
@@ -30,10 +30,8 @@ interface Section {
   found: number;
 }
 
-const rounded = (value: number): number => Number(value.toPrecision(7));
-
 function testColumns({ t, pValue, adjustedP }: Difference): Row {
-  return { t: rounded(t), p_value: rounded(pValue), p_adj: rounded(adjustedP) };
+  return { t: sevenDigits(t), p_value: sevenDigits(pValue), p_adj: sevenDigits(adjustedP) };
 }
 
 function compareShares(
@@ -90,8 +88,8 @@ function compareShares(
   });
   const testRows = tests.map((test) => ({
     ...{ group: test.group, condition: test.condition, reference: conditions[0] },
-    ...{ share: rounded(test.shares[1]), reference_share: rounded(test.shares[0]) },
-    ...{ log_odds_ratio: rounded(test.estimate), ...testColumns(test) },
+    ...{ share: sevenDigits(test.shares[1]), reference_share: sevenDigits(test.shares[0]) },
+    ...{ log_odds_ratio: sevenDigits(test.estimate), ...testColumns(test) },
   }));
   tables.unshift(
     tableOf("composition_tests", "Differences in composition", "Each group's share, against the reference.", testRows),
@@ -151,11 +149,11 @@ function compareGenes(study: Study, { minCells, fdr }: ComparisonParameters, war
   const rows = tests.map((test) => ({
     ...{ group: test.group, gene: test.gene, condition: test.condition, reference: conditions[0] },
     ...{
-      log2fc: rounded(test.estimate),
-      log2fc_low: rounded(test.estimate - test.margin),
-      log2fc_high: rounded(test.estimate + test.margin),
+      log2fc: sevenDigits(test.estimate),
+      log2fc_low: sevenDigits(test.estimate - test.margin),
+      log2fc_high: sevenDigits(test.estimate + test.margin),
     },
-    ...{ ...testColumns(test), p_adj_in_group: rounded(test.adjustedInGroup), replicates: test.replicates.length },
+    ...{ ...testColumns(test), p_adj_in_group: sevenDigits(test.adjustedInGroup), replicates: test.replicates.length },
   }));
   const description =
     "With 95% intervals. p_adj is over all groups together, and p_adj_in_group over one group and condition.";

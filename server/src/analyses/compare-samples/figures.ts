@@ -1,5 +1,6 @@
+import { volcanoPlot } from "../../figures/charts";
 import type { Figure, FigureSpec } from "../../protocol/figure";
-import { categoryColor, MISSING_COLOR } from "../../protocol/palette";
+import { categoryColor } from "../../protocol/palette";
 import { groupBy } from "../../support/collections";
 import { QUALITY_TITLES, type Measured } from "./measure";
 import type { GeneDifference } from "./tests";
@@ -73,34 +74,15 @@ export function replicateDots(values: ReplicateDot[], conditions: string[], titl
 
 /** `tests` are in rising order of their p-values. */
 function volcano(tests: GeneDifference[], reference: string, fdr: number): FigureSpec {
-  const sides = [`Higher in ${tests[0].condition}`, `Lower in ${tests[0].condition}`, "No clear difference"];
+  const sides = [`Higher in ${tests[0].condition}`, `Lower in ${tests[0].condition}`];
   const values = tests.map(({ gene, estimate, pValue, adjustedP }, rank) => ({
     gene,
     change: Number(estimate.toFixed(3)),
     evidence: Number((-Math.log10(Math.max(1e-300, pValue))).toFixed(3)),
-    side: sides[adjustedP < fdr ? Number(estimate < 0) : 2],
+    side: adjustedP < fdr ? sides[Number(estimate < 0)] : undefined,
     isNamed: adjustedP < fdr && rank < MOST.namedGenes,
   }));
-  const color = {
-    field: "side",
-    title: null,
-    scale: { domain: sides, range: [categoryColor(3), categoryColor(0), MISSING_COLOR] },
-  };
-  return {
-    ...{ width: 260, height: 220, data: { values } },
-    encoding: {
-      x: { field: "change", type: "quantitative", title: `log₂ fold change from ${reference}` },
-      y: { field: "evidence", type: "quantitative", title: "−log₁₀ p" },
-    },
-    layer: [
-      { mark: { type: "circle", size: 24 }, encoding: { tooltip: { field: "gene" }, color } },
-      {
-        transform: [{ filter: "datum.isNamed" }],
-        mark: { type: "text", dy: -8, fontSize: 10 },
-        encoding: { text: { field: "gene" } },
-      },
-    ],
-  };
+  return volcanoPlot(values, sides, [`log₂ fold change from ${reference}`, "−log₁₀ p"], { width: 260, height: 220 });
 }
 
 /** `tests` are in rising order of their p-values. */

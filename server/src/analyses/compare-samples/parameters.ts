@@ -1,6 +1,5 @@
 import * as z from "zod";
-import { real, whole } from "../parameters";
-import { optionalText } from "../spatial/input";
+import { optionalText, real, whole } from "../parameters";
 
 const [DESIGN, LIMITS] = ["Design", "Limits"];
 

@@ -1,6 +1,6 @@
 import * as z from "zod";
 import { inputOptions } from "../../formats/input-options";
-import { about } from "../parameters";
+import { about, flag, optionalWhole, whole } from "../parameters";
 import { mode } from "../rna-protein/signals";
 import { BUILT_IN } from "./marker-set";
 
@@ -17,18 +17,8 @@ export const resistanceParameters = z.strictObject({
       path: "file",
       keywords: [BUILT_IN],
     }),
-  nNeighbors: z
-    .int()
-    .min(1)
-    .max(100)
-    .default(15)
-    .meta(about(undefined, "Neighbours", "How many nearest cells make a cell's surroundings.")),
-  topN: z
-    .int()
-    .min(1)
-    .max(500)
-    .default(10)
-    .meta(about(undefined, "Patches", "How many top patches each hypothesis gets, each with a control.")),
+  nNeighbors: whole(15, 1, 100, undefined, "Neighbours", "How many nearest cells make a cell's surroundings."),
+  topN: whole(10, 1, 500, undefined, "Patches", "How many top patches each hypothesis gets, each with a control."),
   minScore: z
     .number()
     .default(-0.25)
@@ -66,11 +56,7 @@ export const resistanceParameters = z.strictObject({
     .min(10)
     .optional()
     .meta(about("Regions", "Region size (µm)", "Square regions of this side, in place of a count.")),
-  minRoiCells: z
-    .int()
-    .min(1)
-    .optional()
-    .meta(about("Regions", "Fewest cells in a patch", "50, or 1 in compat mode.")),
+  minRoiCells: optionalWhole(1, "Regions", "Fewest cells in a patch", "50, or 1 in compat mode."),
   mode,
   sampleId: z
     .string()
@@ -78,14 +64,13 @@ export const resistanceParameters = z.strictObject({
     .max(100)
     .optional()
     .meta(about("Files", "Sample name", "By default the run's name.")),
-  exportFigures: z
-    .boolean()
-    .default(true)
-    .meta(about("Files", "Write PNG files", "The four figures, under fixed names.")),
-  allCellColumns: z
-    .boolean()
-    .default(false)
-    .meta(about("Files", "Every per-cell score", "Adds cell_scores.csv, with about 450 columns: 3 kB for each cell.")),
+  exportFigures: flag(true, "Files", "Write PNG files", "The four figures, under fixed names."),
+  allCellColumns: flag(
+    false,
+    "Files",
+    "Every per-cell score",
+    "Adds cell_scores.csv, with about 450 columns: 3 kB for each cell.",
+  ),
   manuscriptRoot: z
     .string()
     .optional()

@@ -1,8 +1,8 @@
 /** Labels by rank correlation with the reference, as SingleR does (Aran et al., 2019). */
 import { kMeansTask } from "../../compute/kmeans";
-import { rankScoresTask } from "../../compute/labels/rank-scores";
-import { principalComponents } from "../../compute/pca";
-import { ascendingOrder, aucOfRanks, averageRanks } from "../../compute/ranks";
+import { levelsOf, rankScoresTask } from "../../compute/labels/rank-scores";
+import { principalComponents, takePoints } from "../../compute/pca";
+import { aucOfRanks, averageRanks } from "../../compute/ranks";
 import { float32s, int32s, sequence, sharedFloat32s } from "../../compute/shared";
 import { columnMoments, sparseFrom } from "../../compute/sparse";
 import { descendingOrder, indicesWhere, median } from "../../compute/statistics";
@@ -27,17 +27,12 @@ async function profilesOf({ reference, parameters, seed, workers }: Transfer): P
       Math.min(AGGREGATE_COMPONENTS, genes.length - 1, logged.rowCount - 1),
       workers,
     );
-    const pointsOf = (rows: Int32Array): typeof scores => ({
-      ...scores,
-      count: rows.length,
-      values: takeVector(scores.values, rows, scores.dimensions),
-    });
     groups = await Promise.all(
       members.map(
         async (rows) =>
           (
             await workers.run(kMeansTask, {
-              points: pointsOf(rows),
+              points: takePoints(scores, rows),
               k: Math.floor(Math.sqrt(rows.length)),
               seed,
               start: 0,
@@ -100,17 +95,9 @@ export const correlation: Method = async (transfer): Promise<Labelling> => {
   const query = rowOf
     ? sparseFrom(sumsByGroup(transfer.query, rowOf, rowOf.reduce((a, b) => Math.max(a, b)) + 1))
     : transfer.query;
-  const [{ rowCount, columnCount }, byType, typeCount] = [query, await profilesOf(transfer), reference.types.length];
-  const [profiles, ascending, labelStarts] = [
-    float32s(byType.flat().length * columnCount),
-    int32s(byType.flat().length * columnCount),
-    new Int32Array(typeCount + 1),
-  ];
+  const [{ rowCount }, byType, typeCount] = [query, await profilesOf(transfer), reference.types.length];
+  const [markers, labelStarts] = [markersOf(transfer), new Int32Array(typeCount + 1)];
   byType.forEach(({ length }, type) => (labelStarts[type + 1] = labelStarts[type] + length));
-  byType.flat().forEach((profile, p) => {
-    profiles.set(profile, p * columnCount);
-    ascending.set(ascendingOrder(profile), p * columnCount);
-  });
   const found = {
     scores: sharedFloat32s(new Float32Array(rowCount * typeCount).fill(NaN)),
     first: int32s(rowCount),
@@ -119,10 +106,9 @@ export const correlation: Method = async (transfer): Promise<Labelling> => {
   };
   const input = {
     query,
-    profiles,
-    ascending,
+    ...levelsOf(byType.flat(), markers),
     labelStarts,
-    markers: markersOf(transfer),
+    markers,
     quantile: parameters.quantile,
     threshold: parameters.fineTune ? parameters.tuneThreshold : -1,
     ...found,

@@ -6,7 +6,7 @@ import { float32s, float64s, int32s, sequence } from "../../compute/shared";
 import { rowSums } from "../../compute/sparse";
 import { descendingOrder, sum } from "../../compute/statistics";
 import { UserError } from "../../support/errors";
-import { meansByGroup, rounded, sumsByGroup, type Labelling, type Method } from "./method";
+import { asShares, meansByGroup, rounded, sumsByGroup, type Labelling, type Method } from "./method";
 import type { Reference } from "./reference";
 
 const [LEAST_GENES, SIGMA_CELLS] = [10, 1000];
@@ -43,7 +43,7 @@ function bulkShares(profiles: Float64Array[], shares: Float64Array, genes: numbe
     if (!(lossOf(next) < lossOf(weights) * (1 - 1e-7))) break;
     weights = next;
   }
-  return weights.map((weight) => weight / sum(weights));
+  return asShares(weights);
 }
 
 export const decomposition: Method = async ({
@@ -61,10 +61,11 @@ export const decomposition: Method = async ({
   const markers = (least: number, fold: number): number[] => {
     const genes = [...bulk.keys()].filter((gene) => {
       const own = profiles.map((profile) => profile[gene]);
+      const total = sum(own);
       return (
         bulk[gene] >= 3 &&
         own.some(
-          (share) => share > least && Math.log((share + EPSILON) / ((sum(own) - share) / (count - 1) + EPSILON)) > fold,
+          (share) => share > least && Math.log((share + EPSILON) / ((total - share) / (count - 1) + EPSILON)) > fold,
         )
       );
     });
@@ -74,7 +75,7 @@ export const decomposition: Method = async ({
       );
     return genes;
   };
-  const shares = bulk.map((total) => total / sum(totals));
+  const shares = asShares(bulk);
   const weights = bulkShares(
     profiles,
     shares,
@@ -89,11 +90,10 @@ export const decomposition: Method = async ({
     genes.map((gene) => platformFactors[gene] * Math.max(...profiles.map((profile) => profile[gene]))),
   ).map((i) => genes[i]);
   const [means, placeOf] = [float64s(order.length * count), new Int32Array(columnCount).fill(-1)];
-  order.forEach((gene, place) =>
-    profiles.forEach(
-      (profile, k) => ((placeOf[gene] = place), (means[place * count + k] = platformFactors[gene] * profile[gene])),
-    ),
-  );
+  order.forEach((gene, place) => {
+    placeOf[gene] = place;
+    profiles.forEach((profile, k) => (means[place * count + k] = platformFactors[gene] * profile[gene]));
+  });
   const model = { query, profiles: { count, means }, placeOf, totals };
   const deep = new Random(seed, 41).permutation(rowCount).filter((row) => totals[row] > parameters.umiMinSigma);
   const sigma = await workers.run(sigmaTask, {

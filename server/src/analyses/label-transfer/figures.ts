@@ -1,5 +1,7 @@
+import { sumByGroup } from "../../compute/grid";
 import { CALLS } from "../../compute/labels/doublets";
-import { sum } from "../../compute/statistics";
+import { positionsAmong } from "../../compute/shared";
+import { crossCounts, sum } from "../../compute/statistics";
 import { heatMap, histogram, violins } from "../../figures/charts";
 import { tissueMap, umapPlot } from "../../figures/point-map";
 import { panels } from "../../figures/raster";
@@ -8,12 +10,9 @@ import type { Figure, FigureSpec } from "../../protocol/figure";
 import { MISSING_COLOR, UNASSIGNED } from "../../protocol/palette";
 import { axesOf, cellMaps, groupMaps } from "../cell-figures";
 import { markerDotPlot } from "../cluster/markers";
-import { positionsAmong } from "../cluster/tables";
 import type { Row } from "../outputs";
-import { groupSizes } from "./method";
 import { clusterRows } from "./tables";
 import type { Labelled } from "./transfer";
-import { crossTable } from "./validation";
 
 const MAX_CLUSTERS_SHOWN = 60;
 
@@ -46,7 +45,7 @@ function proportions(rows: Row[], names: string[], colors: string[]): FigureSpec
 
 /** Best type × scored type. */
 function meanScores({ labelling: { scores, first }, reference: { types } }: Labelled): Float64Array[] {
-  const [sums, sizes] = [types.map(() => new Float64Array(types.length)), groupSizes(first, types.length)];
+  const [sums, sizes] = [types.map(() => new Float64Array(types.length)), sumByGroup(first, types.length)];
   first.forEach((best, row) => sums[best]?.forEach((_, type, own) => (own[type] += scores[row * types.length + type])));
   return sums.map((own, best) => own.map((total) => total / sizes[best]));
 }
@@ -57,7 +56,7 @@ function mixingFigures(
 ): Figure[] {
   if (!mixing) return [];
   const isMixed = (row: number): boolean => CALLS[mixing.call[row]].startsWith("doublet");
-  const counts = crossTable(
+  const counts = crossCounts(
     first.map((type, row) => (isMixed(row) ? type : -1)),
     second,
     types.length,

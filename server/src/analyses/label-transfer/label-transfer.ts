@@ -3,7 +3,7 @@ import { median } from "../../compute/statistics";
 import { labelColumnNames } from "../../formats/reference";
 import { MISSING_COLOR, UNASSIGNED } from "../../protocol/palette";
 import type { Fact } from "../../protocol/requests";
-import { counted, formatNumber, formatPercent } from "../../protocol/text";
+import { counted, formatNumber, formatPercent, listSome } from "../../protocol/text";
 import { UserError } from "../../support/errors";
 import type { Analysis, AnalysisOutput } from "../analysis";
 import { placementWarnings } from "../cell-figures";
@@ -36,7 +36,7 @@ function clusterWarnings({ clustering: { communities }, typeOf, reference, label
   );
   return odd.length > 0
     ? [
-        `These clusters are mostly unassigned${anchored ? ", or have no anchor" : ""}, and may be types that the reference lacks: ${odd.slice(0, 20).join(", ")}.`,
+        `These clusters are mostly unassigned${anchored ? ", or have no anchor" : ""}, and may be types that the reference lacks: ${listSome(odd, 20)}.`,
       ]
     : [];
 }
@@ -76,7 +76,7 @@ function describe(labelled: Labelled, panelOf: Map<string, string>, warnings: st
     summary.labelled < (1 - MOST_UNASSIGNED) * typeOf.length &&
       `${formatPercent(1 - summary.labelled / typeOf.length)} of the cells are unassigned. The reference may not fit, or its types are finer than this panel can tell.`,
     confused.length > 0 &&
-      `With this panel and depth, under ${formatPercent(LEAST.recall)} of the reference's own held-out cells are recognised for: ${confused.slice(0, 20).join(", ")}.`,
+      `With this panel and depth, under ${formatPercent(LEAST.recall)} of the reference's own held-out cells are recognised for: ${listSome(confused, 20)}.`,
   ];
   const layer = (column: string, title: string, kind: "category" | "number"): AnalysisOutput["layers"][number] => ({
     id: column,

@@ -1,5 +1,7 @@
 /** What the three methods have in common. */
+import { sumByGroup } from "../../compute/grid";
 import type { SparseRows } from "../../compute/sparse";
+import { sum } from "../../compute/statistics";
 import type { Report, Workers } from "../../compute/workers";
 import type { Clustering } from "../cluster/pipeline";
 import type { Parameters } from "./parameters";
@@ -42,6 +44,9 @@ export type Method = (transfer: Transfer) => Promise<Labelling>;
 
 export const rounded = (value: number): number => Number(value.toFixed(5));
 
+export const asShares = (values: Float64Array, total = sum(values)): Float64Array =>
+  values.map((value) => value / total);
+
 /** Group × column: the sum of the rows in each group, each times its weight. Rows of group −1 are left out. */
 export function sumsByGroup(
   { rowCount, columnCount, starts, columns, values }: SparseRows,
@@ -58,19 +63,13 @@ export function sumsByGroup(
   return sums;
 }
 
-export function groupSizes(groupOf: Int32Array, groupCount: number): number[] {
-  const sizes = new Array<number>(groupCount).fill(0);
-  for (const group of groupOf) if (group >= 0) sizes[group]++;
-  return sizes;
-}
-
 export function meansByGroup(
   matrix: SparseRows,
   groupOf: Int32Array,
   groupCount: number,
   weights?: Float64Array,
 ): Float64Array[] {
-  const sizes = groupSizes(groupOf, groupCount);
+  const sizes = sumByGroup(groupOf, groupCount);
   return sumsByGroup(matrix, groupOf, groupCount, weights).map((sums, group) =>
     sums.map((total) => total / (sizes[group] || 1)),
   );

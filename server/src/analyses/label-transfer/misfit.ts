@@ -8,7 +8,7 @@ import { descendingOrder, median, sum } from "../../compute/statistics";
 import type { Clustering } from "../cluster/pipeline";
 import { projectValues } from "../cluster/sketch";
 import { shareProfiles } from "./decomposition";
-import { sumsByGroup } from "./method";
+import { asShares, sumsByGroup } from "./method";
 import type { Reference } from "./reference";
 
 /** The share of a cell's transcripts that may be background, or spill over from any other type. */
@@ -20,8 +20,6 @@ const MIXING_ROUNDS = 8;
 const [POOLED, PRIOR_CELLS, SMOOTHED] = [8, 3, 6];
 /** In nats. Without it, a run that fits perfectly would have outliers too. */
 const LEAST_SPREAD = 0.025;
-
-const asShares = (values: Float64Array, total = sum(values)): Float64Array => values.map((value) => value / total);
 
 function tempered(profiles: Float64Array[], observed: Float64Array[]): Float64Array[] {
   const tried = POWERS.map((power) => profiles.map((profile) => asShares(profile.map((share) => share ** power))));

@@ -1,5 +1,6 @@
 /** How well each shared gene's mean in the run follows its mean in the reference. */
 import { pearson } from "../../compute/correlation";
+import { sumByGroup } from "../../compute/grid";
 import { descendingOrder, mean } from "../../compute/statistics";
 import { densityScatter, panels } from "../../figures/raster";
 import type { Figure, FigureSpec } from "../../protocol/figure";
@@ -8,7 +9,7 @@ import { counted } from "../../protocol/text";
 import { groupBy } from "../../support/collections";
 import type { OutputTable } from "../analysis";
 import { tableOf } from "../outputs";
-import { groupSizes, meansByGroup } from "./method";
+import { meansByGroup } from "./method";
 import type { Labelled } from "./transfer";
 
 const MAX_TYPE_PANELS = 16;
@@ -115,7 +116,7 @@ export function checkPanel({ query, reference, genes, typeOf }: Labelled, panelO
   const [ofReference, ofRun, sizes] = [
     meansByGroup(linear, reference.typeOf, types.length),
     meansByGroup(query, typeOf, types.length + 1),
-    groupSizes(typeOf, types.length + 1),
+    sumByGroup(typeOf, types.length + 1),
   ];
   const fits = types.map((_, type) => logFit(ofReference[type], ofRun[type]));
   const shown = descendingOrder(sizes.slice(0, -1))

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { about, real, whole } from "../parameters";
+import { about, flag, optionalText, optionalWhole, real, whole } from "../parameters";
 
 export const METHODS = ["correlation", "anchors", "decomposition"] as const;
 export type MethodName = (typeof METHODS)[number];
@@ -12,28 +12,21 @@ const [REFERENCE, FLAGS, MAP, CORRELATION, ANCHORS, DECOMPOSITION] = [
   "Anchors",
   "Decomposition",
 ];
-const text = (meta: z.GlobalMeta): z.ZodOptional<z.ZodString> => z.string().min(1).optional().meta(meta);
-const optionalWhole = (least: number, meta: z.GlobalMeta): z.ZodOptional<z.ZodInt> =>
-  z.int().min(least).optional().meta(meta);
 
 export const parameters = z.strictObject({
-  reference: text({
-    ...about(
-      undefined,
-      "Reference",
-      "Raw counts as .h5ad, 10x H5, MEX or CSV, or a table of profiles. It should be of the same tissue, and hold every type that you expect.",
-    ),
-    path: "file",
-  }),
-  labels: text({
-    ...about(
-      undefined,
-      "Labels file",
-      "A CSV with the reference's cell ids and their types, if the reference itself lacks them.",
-    ),
-    path: "file",
-  }),
-  labelColumn: text({ ...about(undefined, "Label column", "The column with the cell types."), isSuggested: true }),
+  reference: optionalText(
+    undefined,
+    "Reference",
+    "Raw counts as .h5ad, 10x H5, MEX or CSV, or a table of profiles. It should be of the same tissue, and hold every type that you expect.",
+    { path: "file" },
+  ),
+  labels: optionalText(
+    undefined,
+    "Labels file",
+    "A CSV with the reference's cell ids and their types, if the reference itself lacks them.",
+    { path: "file" },
+  ),
+  labelColumn: optionalText(undefined, "Label column", "The column with the cell types.", { isSuggested: true }),
   method: z
     .enum(["auto", ...METHODS, "all"])
     .default("auto")
@@ -44,55 +37,48 @@ export const parameters = z.strictObject({
         "auto is decomposition for raw counts, and correlation for anything else. all also runs the others, and compares them.",
       ),
     ),
-  barcodeColumn: text(
-    about(REFERENCE, "Id column", "In the labels file. By default, the one that matches the reference."),
+  barcodeColumn: optionalText(
+    REFERENCE,
+    "Id column",
+    "In the labels file. By default, the one that matches the reference.",
   ),
-  types: text({
-    ...about(
-      REFERENCE,
-      "Table of types",
-      "A CSV with each label in its first column, and any of name, class and color.",
-    ),
-    path: "file",
-  }),
-  excludeGenes: text(
-    about(REFERENCE, "Genes to leave out", "With commas between, such as the outliers of the panel correlation."),
+  types: optionalText(
+    REFERENCE,
+    "Table of types",
+    "A CSV with each label in its first column, and any of name, class and color.",
+    { path: "file" },
+  ),
+  excludeGenes: optionalText(
+    REFERENCE,
+    "Genes to leave out",
+    "With commas between, such as the outliers of the panel correlation.",
   ),
   refMinCounts: optionalWhole(
     0,
-    about(
-      REFERENCE,
-      "Cells need more counts than",
-      "By default 200, unless that removes over 10% of the cells or half of a type.",
-    ),
+    REFERENCE,
+    "Cells need more counts than",
+    "By default 200, unless that removes over 10% of the cells or half of a type.",
   ),
   refMaxCounts: optionalWhole(
     1,
-    about(REFERENCE, "Cells need fewer counts than", "By default 10,000, with the same proviso."),
+    REFERENCE,
+    "Cells need fewer counts than",
+    "By default 10,000, with the same proviso.",
   ),
   refMaxMito: real(0.1, 0, 1, REFERENCE, "Mitochondrial share under", "Of genes whose names start with MT-."),
   minCellsPerType: optionalWhole(
     1,
-    about(
-      REFERENCE,
-      "Fewest cells per type",
-      "Smaller types are left out. By default 10, or 3 in a reference of under 2,000 cells.",
-    ),
+    REFERENCE,
+    "Fewest cells per type",
+    "Smaller types are left out. By default 10, or 3 in a reference of under 2,000 cells.",
   ),
-  maxCellsPerType: optionalWhole(
-    2,
-    about(REFERENCE, "Most cells per type", "A random sample of larger types is used."),
+  maxCellsPerType: optionalWhole(2, REFERENCE, "Most cells per type", "A random sample of larger types is used."),
+  crossValidate: flag(
+    true,
+    REFERENCE,
+    "Cross-validate",
+    "Labels a fifth of the reference from the rest, at this run's depth, to show which types the panel can tell apart.",
   ),
-  crossValidate: z
-    .boolean()
-    .default(true)
-    .meta(
-      about(
-        REFERENCE,
-        "Cross-validate",
-        "Labels a fifth of the reference from the rest, at this run's depth, to show which types the panel can tell apart.",
-      ),
-    ),
   minCounts: whole(
     10,
     0,
@@ -115,10 +101,7 @@ export const parameters = z.strictObject({
     .max(100)
     .default(0.6)
     .meta(about(MAP, "Resolution", "Of the clusters that the types are compared with.")),
-  umap: z
-    .boolean()
-    .default(true)
-    .meta(about(MAP, "Compute UMAPs", "Of the run and of the reference.")),
+  umap: flag(true, MAP, "Compute UMAPs", "Of the run and of the reference."),
   sketchCells: whole(
     100_000,
     100,
@@ -133,16 +116,10 @@ export const parameters = z.strictObject({
     .meta(
       about(CORRELATION, "Markers by", "The difference of two types' means, of their medians, or the 10 best by rank."),
     ),
-  deN: optionalWhole(1, about(CORRELATION, "Markers per pair of types", "By default 500 × (2/3)^log₂(types).")),
-  aggregate: z
-    .boolean()
-    .default(true)
-    .meta(about(CORRELATION, "Aggregate the reference", "Replaces a type's n cells by √n mean profiles.")),
+  deN: optionalWhole(1, CORRELATION, "Markers per pair of types", "By default 500 × (2/3)^log₂(types)."),
+  aggregate: flag(true, CORRELATION, "Aggregate the reference", "Replaces a type's n cells by √n mean profiles."),
   quantile: real(0.8, 0, 1, CORRELATION, "Quantile", "A type's score is this quantile of its profiles' correlations."),
-  fineTune: z
-    .boolean()
-    .default(true)
-    .meta(about(CORRELATION, "Fine-tune", "Compares the closest types again, on the markers between them.")),
+  fineTune: flag(true, CORRELATION, "Fine-tune", "Compares the closest types again, on the markers between them."),
   tuneThreshold: real(0.05, 0, 2, CORRELATION, "Closest within", "Of the best score."),
   pruneNmads: real(3, 0, 100, CORRELATION, "Prune beyond", "Median absolute deviations below a type's usual lead."),
   level: z
@@ -161,11 +138,9 @@ export const parameters = z.strictObject({
   ),
   kFilter: optionalWhole(
     1,
-    about(
-      ANCHORS,
-      "Filter within",
-      "Keeps anchors that are also among so many neighbours by their genes. Off if empty.",
-    ),
+    ANCHORS,
+    "Filter within",
+    "Keeps anchors that are also among so many neighbours by their genes. Off if empty.",
   ),
   maxFeatures: whole(200, 10, 2000, ANCHORS, "Genes for the filter", "Those with the largest loadings."),
   kScore: whole(30, 2, 200, ANCHORS, "Neighbours to score by", "From each of the two sets."),
@@ -176,16 +151,12 @@ export const parameters = z.strictObject({
     .default(1)
     .meta(about(ANCHORS, "Width of the vote", "Larger favours the nearest anchors less.")),
   minScore: real(0.5, 0, 1, ANCHORS, "Least score", "Cells below it are unassigned."),
-  guideCompat: z
-    .boolean()
-    .default(false)
-    .meta(
-      about(
-        ANCHORS,
-        "Score as 10x's guide does",
-        "With a sketch, the score is then the neighbours' agreement, and not the transfer's confidence.",
-      ),
-    ),
+  guideCompat: flag(
+    false,
+    ANCHORS,
+    "Score as 10x's guide does",
+    "With a sketch, the score is then the neighbours' agreement, and not the transfer's confidence.",
+  ),
   geneCutoff: real(
     0.000125,
     0,

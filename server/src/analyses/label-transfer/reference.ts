@@ -11,7 +11,7 @@ import type { Feature } from "../../model/features";
 import { loadRows, type Matrix } from "../../model/matrix";
 import { listIn } from "../../ops/filter";
 import { categoryColor, UNASSIGNED } from "../../protocol/palette";
-import { counted, formatPercent } from "../../protocol/text";
+import { counted, formatPercent, listSome } from "../../protocol/text";
 import { FileError, UserError } from "../../support/errors";
 import { logNormalize } from "../cluster/preprocess";
 import type { Parameters } from "./parameters";
@@ -84,7 +84,7 @@ async function labelsOf(
   if (names.length === 0 && ids.length <= 300 && !ids.every((id) => /[ACGT]{8}|^\d+$/.test(id))) return { labels: ids };
   const remedy =
     names.length > 0
-      ? `Choose --label-column from: ${names.slice(0, 40).join(", ")}.`
+      ? `Choose --label-column from: ${listSome(names, 40)}.`
       : "Give a file of cell ids and types with --labels.";
   throw new FileError(
     given.labels ?? path,
@@ -271,7 +271,7 @@ export async function loadReference(
   const dropped = all.categories.filter((_, type) => members[type].length === 0);
   if (dropped.length > 0)
     warnings.push(
-      `Left out of the reference, with under ${counted(fewest, "sound cell")} each: ${dropped.slice(0, 30).join(", ")}.`,
+      `Left out of the reference, with under ${counted(fewest, "sound cell")} each: ${listSome(dropped, 30)}.`,
     );
   if (ids.length > sum(sizes))
     warnings.push(`${counted(ids.length - sum(sizes), "cell")} of the reference have no label, and are left out.`);

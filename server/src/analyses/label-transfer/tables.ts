@@ -1,21 +1,23 @@
-import { median, sum } from "../../compute/statistics";
+import { sumByGroup } from "../../compute/grid";
+import { positionsAmong } from "../../compute/shared";
+import { crossCounts, median, sum } from "../../compute/statistics";
 import type { CsvColumn } from "../../formats/text/write-csv";
 import { UNASSIGNED } from "../../protocol/palette";
 import type { OutputTable } from "../analysis";
-import { positionsAmong, umapTable } from "../cluster/tables";
+import { umapTable } from "../cluster/tables";
 import { groupsTable } from "../groups";
 import { tableOf, type Row } from "../outputs";
-import { groupSizes, rounded } from "./method";
+import { rounded } from "./method";
 import type { PanelCheck } from "./panel";
 import type { Labelled } from "./transfer";
-import { agreementOf, crossTable } from "./validation";
+import { agreementOf } from "./validation";
 
 export function typeRows(
   { reference, typeOf, labelling, labellings, recalls }: Labelled,
   { typeR2 }: PanelCheck,
 ): Row[] {
   const { types } = reference;
-  const [inRun, inReference] = [typeOf, reference.typeOf].map((codes) => groupSizes(codes, types.length + 1));
+  const [inRun, inReference] = [typeOf, reference.typeOf].map((codes) => sumByGroup(codes, types.length + 1));
   const anchors = labellings.get("anchors")?.anchors;
   return [...types, UNASSIGNED].map((cell_type, type) => ({
     ...{
@@ -37,7 +39,7 @@ export function clusterRows({
   typeOf,
   reference: { types },
 }: Labelled): { cluster: number; cell_type: string; n_cells: number; fraction: number }[] {
-  return crossTable(communities.communityOf, typeOf, communities.sizes.length, types.length + 1).flatMap(
+  return crossCounts(communities.communityOf, typeOf, communities.sizes.length, types.length + 1).flatMap(
     (counts, cluster) =>
       counts.flatMap((n_cells, type) =>
         n_cells > 0

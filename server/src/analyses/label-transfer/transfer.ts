@@ -12,7 +12,8 @@ import { UserError } from "../../support/errors";
 import type { AnalysisContext } from "../analysis";
 import { findMarkers, type Markers } from "../cluster/markers";
 import { clusterParameters } from "../cluster/parameters";
-import { computeClustering, readGeneCounts, type Clustering } from "../cluster/pipeline";
+import { computeClustering, type Clustering } from "../cluster/pipeline";
+import { HOLDS_FRACTIONS, readGeneCounts } from "../gene-counts";
 import { threadedStages } from "../threaded";
 import { anchors } from "./anchors";
 import { correlation } from "./correlation";
@@ -106,8 +107,7 @@ export async function transferLabels(
   );
   const rows = indicesWhere(counts.rowCount, (cell) => counts.starts[cell] < counts.starts[cell + 1]);
   if (rows.length < 3) throw new UserError(`${dataset.path} has under 3 cells with transcripts. Choose a larger run.`);
-  if (!counts.values.every(Number.isInteger))
-    warnings.push("The run's matrix holds fractions. If it is already normalised, supply the raw counts instead.");
+  if (!counts.values.every(Number.isInteger)) warnings.push(HOLDS_FRACTIONS);
   const query = copyRows(counts, rows, reference.shared);
 
   const { umap, resolution, sketchCells } = parameters;

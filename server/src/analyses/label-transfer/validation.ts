@@ -1,10 +1,11 @@
 /** Which types the panel can tell apart at the run's depth, and how far the methods agree. */
+import { sumByGroup } from "../../compute/grid";
 import { Random } from "../../compute/random";
 import { canonicalize, copyRows, rowSums } from "../../compute/sparse";
-import { indicesWhere, median, sum } from "../../compute/statistics";
+import { crossCounts, indicesWhere, median, sum } from "../../compute/statistics";
 import { takeVector } from "../../model/frame";
 import { UserError } from "../../support/errors";
-import { groupSizes, type Method, type Transfer } from "./method";
+import type { Method, Transfer } from "./method";
 
 const [HELD_OUT, MOST_PER_TYPE] = [0.2, 200];
 
@@ -13,7 +14,7 @@ export async function crossValidate(method: Method, transfer: Transfer): Promise
   const [{ reference }, random] = [transfer, new Random(transfer.seed, 42)];
   const { typeOf, types } = reference;
   const [room, isHeld] = [
-    groupSizes(typeOf, types.length).map((size) => Math.min(MOST_PER_TYPE, Math.floor(HELD_OUT * size))),
+    sumByGroup(typeOf, types.length).map((size) => Math.min(MOST_PER_TYPE, Math.floor(HELD_OUT * size))),
     new Uint8Array(typeOf.length),
   ];
   for (const row of random.permutation(typeOf.length)) isHeld[row] = Number(room[typeOf[row]]-- > 0);
@@ -53,15 +54,8 @@ export async function crossValidate(method: Method, transfer: Transfer): Promise
   });
 }
 
-/** Row × column counts of two labellings. Items with a label of −1 are left out. */
-export function crossTable(a: Int32Array, b: Int32Array, rows: number, columns: number): number[][] {
-  const counts = Array.from({ length: rows }, () => new Array<number>(columns).fill(0));
-  a.forEach((row, i) => row >= 0 && b[i] >= 0 && counts[row][b[i]]++);
-  return counts;
-}
-
 export function agreementOf(a: Int32Array, b: Int32Array, typeCount: number): { agreement: number; ari: number } {
-  const counts = crossTable(a, b, typeCount, typeCount);
+  const counts = crossCounts(a, b, typeCount, typeCount);
   const pairs = (sizes: number[]): number => sum(sizes.map((size) => (size * (size - 1)) / 2));
   const [total, inA, inB] = [
     sum(counts.flat()),

@@ -1,7 +1,7 @@
 import * as z from "zod";
 import { inputOptions } from "../../formats/input-options";
 import { GROUPS_HELP, ONBOARD } from "../groups";
-import { about } from "../parameters";
+import { about, flag, optionalWhole, real, whole } from "../parameters";
 import { mode } from "../rna-protein/signals";
 
 export const K_MEANS = "k-means";
@@ -15,22 +15,12 @@ export const classifierParameters = z.strictObject({
       path: "file",
       keywords: [K_MEANS, ONBOARD],
     }),
-  nClusters: z
-    .int()
-    .min(1)
-    .max(100)
-    .default(12)
-    .meta(about(undefined, "Number of clusters", "How many k-means makes.")),
+  nClusters: whole(12, 1, 100, undefined, "Number of clusters", "How many k-means makes."),
   proteins: z
     .string()
     .optional()
     .meta(about(undefined, "Proteins", "Separated by commas; by default all.")),
-  nPcs: z
-    .int()
-    .min(1)
-    .max(200)
-    .default(30)
-    .meta(about("RNA", "Components", "What k-means and the networks see of a cell's genes.")),
+  nPcs: whole(30, 1, 200, "RNA", "Components", "What k-means and the networks see of a cell's genes."),
   targetSum: z
     .number()
     .positive()
@@ -66,12 +56,7 @@ export const classifierParameters = z.strictObject({
         "spatial holds out whole 200 µm tiles, so that neighbours cannot leak. auto is spatial, but random in compat mode or without positions.",
       ),
     ),
-  testSize: z
-    .number()
-    .min(0.05)
-    .max(0.9)
-    .default(0.2)
-    .meta(about("Training", "Share held out", "Of each cluster's cells.")),
+  testSize: real(0.2, 0.05, 0.9, "Training", "Share held out", "Of each cluster's cells."),
   hiddenLayerSizes: z
     .string()
     .refine(
@@ -80,27 +65,19 @@ export const classifierParameters = z.strictObject({
     )
     .default("64,32")
     .meta(about("Training", "Hidden layers", "Their widths.")),
-  maxIter: z
-    .int()
-    .min(1)
-    .max(10_000)
-    .default(200)
-    .meta(about("Training", "Most epochs", "Training usually stops sooner.")),
-  earlyStopping: z
-    .boolean()
-    .default(true)
-    .meta(
-      about(
-        "Training",
-        "Stop early",
-        "By the loss (in compat mode, the accuracy) on a tenth of the training cells. Otherwise by the training loss.",
-      ),
-    ),
-  maxCellsPerModel: z
-    .int()
-    .min(20)
-    .optional()
-    .meta(about("Training", "Most training cells", "Per network. 20,000, and no limit in compat mode.")),
+  maxIter: whole(200, 1, 10_000, "Training", "Most epochs", "Training usually stops sooner."),
+  earlyStopping: flag(
+    true,
+    "Training",
+    "Stop early",
+    "By the loss (in compat mode, the accuracy) on a tenth of the training cells. Otherwise by the training loss.",
+  ),
+  maxCellsPerModel: optionalWhole(
+    20,
+    "Training",
+    "Most training cells",
+    "Per network. 20,000, and no limit in compat mode.",
+  ),
   mode,
   ...inputOptions.shape,
 });

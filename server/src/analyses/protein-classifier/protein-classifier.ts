@@ -1,11 +1,9 @@
 import { kMeans } from "../../compute/kmeans";
 import { principalComponents, type Pca } from "../../compute/pca";
-import { indicesWhere, median } from "../../compute/statistics";
-import { Workers } from "../../compute/workers";
+import { median } from "../../compute/statistics";
 import { heatMap } from "../../figures/charts";
 import { tissueMap } from "../../figures/point-map";
 import { categoryColumn, type CategoryColumn } from "../../model/columns";
-import { loadRows } from "../../model/matrix";
 import { geometryOf } from "../../ops/cell-map";
 import type { Figure } from "../../protocol/figure";
 import { counted, formatNumber } from "../../protocol/text";
@@ -13,10 +11,12 @@ import { distinct } from "../../support/collections";
 import { UserError } from "../../support/errors";
 import type { Analysis, AnalysisContext, AnalysisOutput, OutputFile } from "../analysis";
 import { logNormalize } from "../cluster/preprocess";
-import { groupsFor } from "../groups";
-import { falling, jsonFile, tableOf } from "../outputs";
+import { readGeneCounts } from "../gene-counts";
+import { groupsFor, groupsTable } from "../groups";
+import { falling, jsonFile, sevenDigits, tableOf } from "../outputs";
 import { findProtein, missingName } from "../rna-protein/names";
 import { panelNames, readSignals, type PanelNames, type Signals } from "../rna-protein/signals";
+import { threadedStages } from "../threaded";
 import { trainModels, type ModelRow, type Outcome } from "./models";
 import { classifierParameters, K_MEANS, type ClassifierParameters } from "./parameters";
 
@@ -43,27 +43,21 @@ async function describeCells(
   parameters: ClassifierParameters,
   context: AnalysisContext,
 ): Promise<{ pca: Pca; clusters: CategoryColumn }> {
-  const { dataset, seed, threads } = context;
+  const { dataset, seed } = context;
+  const threaded = threadedStages(context);
   const given =
     parameters.clusters === K_MEANS
       ? undefined
       : await groupsFor(dataset, parameters.clusters, signals.cellIds, signals.warnings);
-  const pca = await context.stage({ id: "pca", title: "Principal components", share: 0.07 }, async (report) => {
-    const counts = await dataset.matrix.required((matrix) =>
-      loadRows(
-        matrix,
-        indicesWhere(matrix.features.length, (f) => matrix.features[f].type === "gene"),
-      ),
-    );
+  const pca = await threaded("pca", "Principal components", 0.07, async (workers, report) => {
+    const { counts } = await readGeneCounts(dataset);
     logNormalize(counts, parameters.targetSum);
     const count = Math.min(parameters.nPcs, counts.columnCount - 1);
-    return Workers.use(threads, (workers) =>
-      principalComponents(counts, count, workers, report, parameters.mode === "default"),
-    );
+    return principalComponents(counts, count, workers, report, parameters.mode === "default");
   });
   if (given) return { pca, clusters: given };
-  const labels = await context.stage({ id: "clusters", title: "Clustering", share: 0.13 }, (report) =>
-    Workers.use(threads, (workers) => kMeans(pca.scores, parameters.nClusters, seed, workers, report)),
+  const labels = await threaded("clusters", "Clustering", 0.13, (workers, report) =>
+    kMeans(pca.scores, parameters.nClusters, seed, workers, report),
   );
   const names = Array.from({ length: parameters.nClusters }, (_, c) => `cluster_${c}`);
   return { pca, clusters: categoryColumn(Array.from(labels, (c) => names[c])) };
@@ -75,7 +69,7 @@ function modelsFile(
   { genes }: Signals,
   { targetSum }: ClassifierParameters,
 ): OutputFile {
-  const short = (values: ArrayLike<number>): number[] => Array.from(values, (value) => Number(value.toPrecision(7)));
+  const short = (values: ArrayLike<number>): number[] => Array.from(values, sevenDigits);
   const models = outcomes.flatMap(({ row: { cluster, protein, threshold }, model }) => {
     if (!model) return [];
     const layers = model.layout.map(({ name, shape, from, to }) => ({
@@ -214,7 +208,6 @@ export const proteinClassifier: Analysis<typeof classifierParameters> = {
     const rows = outcomes.map(({ row }) => row);
     const { warnings, ...lead } = headline(rows);
     const clusterOf = (cell: number): string => clusters.categories[clusters.codes[cell]] ?? "";
-    const perCell = { rowCount: signals.cellCount };
     const map = { id: "clusters", title: "The RNA clusters on the tissue", caption: "Each dot is a cell." };
     return {
       ...lead,
@@ -245,16 +238,10 @@ export const proteinClassifier: Analysis<typeof classifierParameters> = {
           id: "rna_clusters",
           title: "RNA clusters",
           description: "Each cell's cluster.",
-          ...perCell,
+          rowCount: signals.cellCount,
           columns: { cell_id: signals.cellIds, cluster: clusterOf },
         },
-        {
-          id: "cell_groups",
-          title: "Cell groups",
-          description: "The clusters, for import into Xenium Explorer.",
-          ...perCell,
-          columns: { cell_id: signals.cellIds, group: (cell) => clusterOf(cell) || "Unassigned" },
-        },
+        groupsTable(signals.cellIds, (cell) => clusters.categories[clusters.codes[cell]]),
       ],
       figures: [
         ...heatMaps(rows),

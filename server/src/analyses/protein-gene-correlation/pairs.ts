@@ -49,3 +49,9 @@ export function resolvePairs(text: string | undefined, { genes, proteins }: Pane
     `There is no pair to compare: ${cause}. Give --pairs PROTEIN:GENE. The proteins are ${proteins.join(", ")}.`,
   );
 }
+
+export function leftOut(pairs: Pair[]): string[] {
+  return pairs.flatMap(({ protein, gene, problem }) =>
+    problem ? [`${protein}:${gene} is left out, since ${problem}.`] : [],
+  );
+}

@@ -1,7 +1,7 @@
 import * as z from "zod";
 import { inputOptions } from "../../formats/input-options";
 import { GROUPS_HELP, ONBOARD } from "../groups";
-import { about } from "../parameters";
+import { about, flag, optionalWhole } from "../parameters";
 import { mode } from "../rna-protein/signals";
 
 export const NO_GROUPS = "none";
@@ -37,11 +37,12 @@ export const correlationParameters = z.strictObject({
   gridCounts: onePair(/^\s*\d+\s*(,\s*\d+\s*)?$/, "must be a whole number, or NY,NX")
     .optional()
     .meta(about("Bins", "Bin count", "Bins along each axis, or NY,NX, in place of a size. 50 in compat mode.")),
-  minCellsPerBin: z
-    .int()
-    .min(1)
-    .optional()
-    .meta(about("Bins", "Fewest cells in a bin", "Bins with fewer are left out. 5, or 1 in compat mode.")),
+  minCellsPerBin: optionalWhole(
+    1,
+    "Bins",
+    "Fewest cells in a bin",
+    "Bins with fewer are left out. 5, or 1 in compat mode.",
+  ),
   qvThreshold: z
     .number()
     .min(0)
@@ -86,21 +87,14 @@ export const correlationParameters = z.strictObject({
     .min(3)
     .default(20)
     .meta(about("Cells", "Fewest cells in a group", "Smaller groups get no correlation.")),
-  heatMap: z
-    .boolean()
-    .default(false)
-    .meta(
-      about(
-        "Cells",
-        "All proteins against all genes",
-        "Adds a table of Pearson's r, and a heat map of each protein's best genes.",
-      ),
-    ),
+  heatMap: flag(
+    false,
+    "Cells",
+    "All proteins against all genes",
+    "Adds a table of Pearson's r, and a heat map of each protein's best genes.",
+  ),
   mode,
-  exportFigures: z
-    .boolean()
-    .default(true)
-    .meta(about("Method", "Write PNG files", "One scatter plot for each pair, under pyXenium's names.")),
+  exportFigures: flag(true, "Method", "Write PNG files", "One scatter plot for each pair, under pyXenium's names."),
   ...inputOptions.shape,
 });
 

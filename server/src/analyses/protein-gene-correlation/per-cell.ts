@@ -3,12 +3,11 @@ import { correlationPValue, pearson, pearsonOfSums, spearman } from "../../compu
 import { sequence } from "../../compute/shared";
 import { pairedCorrelation, shiftedCells, shiftPValue } from "../../compute/shifts";
 import { adjustKnownPValues, indicesWhere, sum } from "../../compute/statistics";
-import type { CategoryColumn } from "../../model/columns";
+import { matchIds, type CategoryColumn } from "../../model/columns";
 import type { Dataset, Positions } from "../../model/dataset";
 import { distinctNames } from "../../model/features";
-import { matchIds } from "../../model/columns";
 import { falling } from "../outputs";
-import { proteinValues, take, type Signals } from "../rna-protein/signals";
+import { geneValues, proteinValues, take, type Signals } from "../rna-protein/signals";
 import type { Pair } from "./pairs";
 import type { CorrelationParameters } from "./parameters";
 
@@ -28,6 +27,20 @@ export interface CellRow extends Record<string, string | number> {
   spearman_rho: number;
   p_spatial: number;
   q_value: number;
+}
+
+/** Pairs share the values of a protein or gene, which take 4 MB each for a million cells. */
+export function withValues(pairs: Pair[], signals: Signals, isLog: boolean): CellPair[] {
+  const made: CellPair[] = [];
+  for (const { protein, gene } of pairs)
+    made.push({
+      protein,
+      gene,
+      proteinValues:
+        made.find((pair) => pair.protein === protein)?.proteinValues ?? proteinValues(signals, protein, isLog),
+      geneValues: made.find((pair) => pair.gene === gene)?.geneValues ?? geneValues(signals, gene, isLog),
+    });
+  return made;
 }
 
 function rowsOfGroup(

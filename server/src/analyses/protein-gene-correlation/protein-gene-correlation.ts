@@ -1,5 +1,4 @@
 import { median } from "../../compute/statistics";
-import { Workers } from "../../compute/workers";
 import type { Positions } from "../../model/dataset";
 import { counted, formatNumber } from "../../protocol/text";
 import { distinct } from "../../support/collections";
@@ -8,13 +7,14 @@ import type { Analysis, AnalysisContext, AnalysisOutput } from "../analysis";
 import { groupsFor } from "../groups";
 import { falling, fileSafe, pngFile, tableOf } from "../outputs";
 import { numberedNames } from "../rna-protein/names";
-import { geneValues, panelNames, placed, proteinValues, readSignals, type Signals } from "../rna-protein/signals";
+import { panelNames, placed, readSignals, type Signals } from "../rna-protein/signals";
+import { threadedStages } from "../threaded";
 import { binnedSummary, binTable, correlateBins, summaryTable, type BinnedPair, type BinnedRow } from "./binned";
 import { binTissue, type Binning } from "./binning";
 import { allGenesFigure, mapsFigure, overviewFigure, scatterFigure, scattersFigure } from "./figures";
-import { resolvePairs, type Pair } from "./pairs";
+import { leftOut, resolvePairs, type Pair } from "./pairs";
 import { correlationParameters, NO_GROUPS, type CorrelationParameters } from "./parameters";
-import { ALL_CELLS, correlateAll, correlateCells, type CellRow } from "./per-cell";
+import { ALL_CELLS, correlateAll, correlateCells, withValues, type CellRow } from "./per-cell";
 
 const ID = "protein-gene-correlation";
 const SIGNIFICANT = 0.05;
@@ -39,21 +39,10 @@ async function compareBins(
     binTissue(context.dataset, signals, genes, parameters, signals.warnings),
   );
   const minCells = parameters.minCellsPerBin ?? (parameters.mode === "compat" ? 1 : 5);
-  return context.stage({ id: "bins", title: "Correlating bins", share: 0.15 }, async () => {
-    const done = await Workers.use(context.threads, (workers) =>
-      Promise.all(
-        sound.map((pair) =>
-          correlateBins(
-            signals,
-            binning,
-            pair,
-            binning.transcriptCounts[genes.indexOf(pair.gene)],
-            minCells,
-            context.seed,
-            workers,
-          ),
-        ),
-      ),
+  return threadedStages(context)("bins", "Correlating bins", 0.15, async (workers) => {
+    const countsOf = ({ gene }: Pair): Int32Array => binning.transcriptCounts[genes.indexOf(gene)];
+    const done = await Promise.all(
+      sound.map((pair) => correlateBins(signals, binning, pair, countsOf(pair), minCells, context.seed, workers)),
     );
     return { binning, done, rows: binnedSummary(pairs, done, binning, minCells) };
   });
@@ -114,9 +103,7 @@ export const proteinGeneCorrelation: Analysis<typeof correlationParameters> = {
         .filter(({ problem }) => !problem)
         .map(({ protein, gene }) => `${protein}:${gene}`)
         .join(", ")}.`,
-      ...pairs.flatMap(({ protein, gene, problem }) =>
-        problem ? [`${protein}:${gene} is left out, since ${problem}.`] : [],
-      ),
+      ...leftOut(pairs),
       ...(hasNoTranscripts ? ["The run has no transcripts, so only cells are compared."] : []),
     ];
     return { parameters: hasNoTranscripts ? { ...parameters, level: "cells" } : parameters, choices };
@@ -140,11 +127,7 @@ export const proteinGeneCorrelation: Analysis<typeof correlationParameters> = {
     const { warnings } = signals;
     const groups = groupBy === NO_GROUPS ? undefined : await groupsFor(dataset, groupBy, signals.cellIds, warnings);
     const bins = level === "cells" ? undefined : await compareBins(signals, pairs, parameters, context);
-    const cellPairs = sound.map((pair) => ({
-      ...pair,
-      proteinValues: proteinValues(signals, pair.protein, isLog && level !== "bins"),
-      geneValues: geneValues(signals, pair.gene, isLog),
-    }));
+    const cellPairs = withValues(sound, signals, isLog);
     const cellRows =
       level === "bins"
         ? []
@@ -176,12 +159,7 @@ export const proteinGeneCorrelation: Analysis<typeof correlationParameters> = {
         "Per pair and group. p_value treats cells as independent; q_value adjusts p_spatial, which does not.";
       return {
         ...headline(bins, cellRows),
-        warnings: [
-          ...warnings,
-          ...pairs.flatMap(({ protein, gene, problem }) =>
-            problem ? [`${protein}:${gene} is left out, since ${problem}.`] : [],
-          ),
-        ],
+        warnings: [...warnings, ...leftOut(pairs)],
         notes: [
           "Neighbouring bins and cells resemble each other, so significance comes from sliding the protein's map over the gene's. A protein and a gene also agree when they merely mark the same cell type.",
         ],

@@ -1,15 +1,11 @@
 import * as z from "zod";
 import { inputOptions } from "../../formats/input-options";
-import { about } from "../parameters";
+import { about, flag, optionalWhole, whole } from "../parameters";
 import { mode } from "../rna-protein/signals";
 
 const VALIDATION = "Validation";
 const expected = (what: string): z.ZodOptional<z.ZodInt> =>
-  z
-    .int()
-    .min(0)
-    .optional()
-    .meta(about(VALIDATION, `Expected ${what}`, "Another count is an issue."));
+  optionalWhole(0, VALIDATION, `Expected ${what}`, "Another count is an issue.");
 
 export const qcParameters = z.strictObject({
   minCounts: z
@@ -23,16 +19,13 @@ export const qcParameters = z.strictObject({
         "Cells with fewer gene transcripts than this are flagged. Nothing is removed.",
       ),
     ),
-  thorough: z
-    .boolean()
-    .default(false)
-    .meta(about(VALIDATION, "Compare every copy", "Also reads CSV and MEX twins, and remote copies, of over 64 MB.")),
-  topN: z
-    .int()
-    .min(1)
-    .max(10_000)
-    .default(10)
-    .meta(about(VALIDATION, "Rows in the lists", "Of the top genes, proteins and clusters.")),
+  thorough: flag(
+    false,
+    VALIDATION,
+    "Compare every copy",
+    "Also reads CSV and MEX twins, and remote copies, of over 64 MB.",
+  ),
+  topN: whole(10, 1, 10_000, VALIDATION, "Rows in the lists", "Of the top genes, proteins and clusters."),
   expect: z
     .enum(["nothing", "renal-ffpe-protein"])
     .default("nothing")

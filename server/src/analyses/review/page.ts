@@ -22,19 +22,15 @@ export interface Page {
   absent: string[];
   sections: Section[];
   methods: Methods;
+  withoutFolders(this: void, text: string): string;
 }
-
-/** A collaborator needs no folder names from this computer. */
-const withoutFolders = (text: string): string =>
-  text.replace(/(?<=^|[\s("'=,;])(?:[A-Z]:)?[\\/](?:[^\s\\/]+[\\/])+/g, "");
 
 const highlightList = (facts: Fact[]): Markup =>
   html`<ul class="highlights">
     ${facts.map(([label, value]) => html`<li><strong>${value}</strong>${label}</li>`)}
   </ul>`;
 
-const warningList = (warnings: string[]): Markup[] =>
-  warnings.map((text) => html`<p class="warning">${withoutFolders(text)}</p>`);
+const warningList = (warnings: string[]): Markup[] => warnings.map((text) => html`<p class="warning">${text}</p>`);
 
 function table({ header, rows }: Omit<ShownTable, "title">): Markup {
   return html`<table>
@@ -64,11 +60,11 @@ async function picture({ title, caption, spec }: Figure): Promise<Markup> {
   </figure>`;
 }
 
-function section({ id, title, step, tables }: Section, pictures: Markup[]): Markup {
+function section({ id, title, step, tables }: Section, pictures: Markup[], { withoutFolders }: Page): Markup {
   return html`<section id="${id}">
     <h2>${title}</h2>
     ${highlightList(step.highlights)} ${step.verdict && html`<p>${withoutFolders(step.verdict)}</p>`}
-    ${warningList(step.warnings)}
+    ${warningList(step.warnings.map(withoutFolders))}
     <div class="figures">${pictures}</div>
     ${tables.map(
       (shown) =>
@@ -79,7 +75,7 @@ function section({ id, title, step, tables }: Section, pictures: Markup[]): Mark
   </section>`;
 }
 
-function provenance({ facts, sections }: Page): Markup {
+function provenance({ facts, sections, withoutFolders }: Page): Markup {
   const steps = sections.map(({ title, step: { analysis, createdAt, isReused, seed, parameters } }) => {
     const flags = Object.entries(parameters).map(
       ([name, value]) => `${flagOf(name)} ${String(value).replace(/^(?:[A-Z]:)?[\\/].*[\\/]/, "")}`,
@@ -105,12 +101,12 @@ function provenance({ facts, sections }: Page): Markup {
 }
 
 export async function renderPage(page: Page, report: (fraction: number) => void): Promise<string> {
-  const { name, isSimulated, highlights, findings, warnings, absent, sections, methods } = page;
+  const { name, isSimulated, highlights, findings, warnings, absent, sections, methods, withoutFolders } = page;
   const drawn: Markup[] = [];
   for (const shown of sections) {
     const pictures: Markup[] = [];
     for (const figure of shown.figures) pictures.push(await picture(figure));
-    report(drawn.push(section(shown, pictures)) / sections.length);
+    report(drawn.push(section(shown, pictures, page)) / sections.length);
   }
   const policy = `default-src 'none'; img-src data:; style-src 'sha256-${createHash("sha256").update(PAGE_STYLE).digest("base64")}'; base-uri 'none'; form-action 'none'`;
   const links = [...sections, { id: "methods", title: "Methods" }, { id: "provenance", title: "Provenance" }];
@@ -138,7 +134,8 @@ export async function renderPage(page: Page, report: (fraction: number) => void)
         <ul id="findings">
           ${findings.map((text) => html`<li>${withoutFolders(text)}</li>`)}
         </ul>
-        ${warningList(warnings)} ${absent.map((text) => html`<p class="quiet">${text}</p>`)} ${drawn}
+        ${warningList(warnings.map(withoutFolders))} ${absent.map((text) => html`<p class="quiet">${text}</p>`)}
+        ${drawn}
         <section id="methods">
           <h2>Methods</h2>
           ${methods.paragraphs.map((text) => html`<p>${text}</p>`)}

@@ -2,7 +2,7 @@ import * as z from "zod";
 import { REUSE } from "../analysis";
 import { clusterParameters } from "../cluster/parameters";
 import { parameters as labelParameters } from "../label-transfer/parameters";
-import { about } from "../parameters";
+import { about, optionalText } from "../parameters";
 import { probeParameters } from "../probe-off-targets/parameters";
 import { spatialParameters } from "../spatial-statistics/parameters";
 
@@ -36,36 +36,23 @@ export const reviewParameters = z.strictObject({
   reference: under(TYPES, labelParameters.shape.reference),
   labels: under(TYPES, labelParameters.shape.labels),
   labelColumn: under(TYPES, labelParameters.shape.labelColumn),
-  cellGroups: z
-    .string()
-    .min(1)
-    .optional()
-    .meta({
-      ...about(
-        SPACE,
-        "Your own groups",
-        "A file with cell_id and group. By default the cell types, or else the clusters.",
-      ),
-      path: "file",
-    }),
+  cellGroups: optionalText(
+    SPACE,
+    "Your own groups",
+    "A file with cell_id and group. By default the cell types, or else the clusters.",
+    { path: "file" },
+  ),
   regionGroup: under(SPACE, spatialParameters.shape.regionGroup),
   region: under(SPACE, spatialParameters.shape.region),
   probes: under(PROBES, probeParameters.shape.query, "The panel's probe FASTA, from the vendor."),
   target: under(PROBES, probeParameters.shape.target),
   annotation: under(PROBES, probeParameters.shape.annotation),
-  steps: z
-    .string()
-    .min(1)
-    .optional()
-    .meta({
-      ...about(
-        STEPS,
-        "Folder of the steps",
-        "Where their results are sought and saved. By default, with the run's other results, or in OUT-steps.",
-      ),
-      path: "output",
-      commandLineOnly: true,
-    }),
+  steps: optionalText(
+    STEPS,
+    "Folder of the steps",
+    "Where their results are sought and saved. By default, with the run's other results, or in OUT-steps.",
+    { path: "output", commandLineOnly: true },
+  ),
 });
 
 export type ReviewParameters = z.output<typeof reviewParameters>;

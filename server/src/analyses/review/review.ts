@@ -13,6 +13,7 @@ import { GROUPS_TABLE, groupsLayer, groupsTable } from "../groups";
 import { labelTransfer } from "../label-transfer/label-transfer";
 import { tableOf, textFile } from "../outputs";
 import { referenceText } from "./citations";
+import { folderRemover } from "./folders";
 import { writeMethods, type Methods } from "./methods";
 import { renderPage } from "./page";
 import { reviewParameters, type ReviewParameters } from "./parameters";
@@ -107,11 +108,11 @@ function methodsText({ paragraphs, papers }: Methods): string {
 
 async function describe(
   reviewed: Reviewed,
-  selection: string | undefined,
-  { dataset }: AnalysisContext,
+  given: ReviewParameters & { selection?: string },
+  { dataset, out }: AnalysisContext,
   report: (fraction: number) => void,
 ): Promise<AnalysisOutput> {
-  const { outcomes } = reviewed;
+  const [{ outcomes }, { selection }] = [reviewed, given];
   const [manifest, sections, groups] = [
     await dataset.manifest.get(),
     await sectionsOf(reviewed),
@@ -130,8 +131,21 @@ async function describe(
   const warnings = distinct([...missing(true), ...sections.flatMap(({ step }) => step.warnings)]);
   const name = selection === undefined ? dataset.name : `${dataset.name}, selection ${basename(selection)}`;
   const facts = manifest?.facts ?? [];
+  const settings = [given, ...sections.map(({ step }) => step.parameters)];
+  const withoutFolders = folderRemover([dataset.path, out, ...settings.flatMap((values) => Object.values(values))]);
   const page = await renderPage(
-    { name, isSimulated, facts, highlights, findings, warnings, absent: missing(false), sections, methods },
+    {
+      name,
+      isSimulated,
+      facts,
+      highlights,
+      findings,
+      warnings,
+      absent: missing(false),
+      sections,
+      methods,
+      withoutFolders,
+    },
     report,
   );
   const reused = [...sections.map(({ step }) => step), ...reviewed.groups.curations]
@@ -188,9 +202,8 @@ export const review: Analysis<typeof reviewParameters> = {
   },
   async run(given, context) {
     const reviewed = await runSteps(given, context);
-    const { selection } = given as { selection?: string };
     return context.stage({ id: "report", title: "Writing the report", share: 0.06 }, (report) =>
-      describe(reviewed, selection, context, report),
+      describe(reviewed, given, context, report),
     );
   },
 };

@@ -1,14 +1,14 @@
 /** Groups and genes in bands of distance around a region. */
 import { pearsonOfSums } from "../../compute/correlation";
 import { sumByGroup } from "../../compute/grid";
-import { median, sum } from "../../compute/statistics";
+import { crossCounts, median, sum } from "../../compute/statistics";
 import { heatMap } from "../../figures/charts";
 import { tissueMap } from "../../figures/point-map";
 import { stackedShares } from "../../figures/spatial-charts";
 import { RAMP, toHex } from "../../protocol/palette";
 import { formatNumber, formatPercent } from "../../protocol/text";
-import { falling, tableOf } from "../outputs";
-import { categoryValues, crossCounts, numberValues, rounded, type Finding } from "./finding";
+import { falling, sevenDigits, tableOf } from "../outputs";
+import { categoryValues, numberValues, type Finding } from "./finding";
 import { distanceAt, stepsOf, type SpatialParameters } from "./parameters";
 import type { Region } from "./region";
 import type { Groups, Tissue } from "./tissue";
@@ -65,15 +65,15 @@ function bandsOf(distances: Float64Array, isSigned: boolean, parameters: Spatial
 }
 
 function composition(bands: Bands, groups: Groups, region: string): Part {
-  const counts = crossCounts(bands.codes, bands.sizes.length, groups.codes, groups.sizes.length);
+  const counts = crossCounts(bands.codes, groups.codes, bands.sizes.length, groups.sizes.length);
   const rows = counts.flatMap((ofBand, band) => {
     const [[from_um, to_um], total] = [bands.limits[band], sum(ofBand)];
     return groups.categories.map((group, code) => ({
       ...{ band: bands.categories[band], from_um, to_um, group },
-      ...{ n_cells: ofBand[code], share: rounded(ofBand[code] / total) },
+      ...{ n_cells: ofBand[code], share: sevenDigits(ofBand[code] / total) },
     }));
   });
-  const bars = counts.flatMap((ofBand, band): [string, Float64Array][] =>
+  const bars = counts.flatMap((ofBand, band): [string, number[]][] =>
     sum(ofBand) >= LEAST_CELLS ? [[bands.categories[band], ofBand]] : [],
   );
   return {
@@ -127,8 +127,8 @@ function expression(bands: Bands, places: Float64Array, genes: NonNullable<Tissu
     return full.map((band) => ({ row: gene, column: bands.categories[band], value: means[band] / most }));
   });
   const rows = ranked.map(({ gene, r, means }) => ({
-    ...{ gene, r: rounded(r) },
-    ...Object.fromEntries(bands.categories.map((name, band) => [name, rounded(means[band])])),
+    ...{ gene, r: sevenDigits(r) },
+    ...Object.fromEntries(bands.categories.map((name, band) => [name, sevenDigits(means[band])])),
   }));
   const figure = {
     id: "distance_genes",

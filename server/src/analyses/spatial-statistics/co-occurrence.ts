@@ -10,8 +10,8 @@ import { categoryColor, MISSING_COLOR } from "../../protocol/palette";
 import { UserError } from "../../support/errors";
 import type { OutputTable } from "../analysis";
 import { groupCodes } from "../groups";
-import { falling } from "../outputs";
-import { categoryValues, rounded, spoken, type Finding } from "./finding";
+import { falling, sevenDigits } from "../outputs";
+import { categoryValues, spoken, type Finding } from "./finding";
 import { distanceAt, stepsOf, type SpatialParameters } from "./parameters";
 import type { Groups, Tissue } from "./tissue";
 
@@ -124,7 +124,7 @@ function ratioTable(found: CoOccurrence, { categories }: Groups, radii: number[]
       other: (row) => categories[placeOf(row)[1]],
       radius_um: (row) => radii[row % radii.length],
       pairs: (row) => found.pairs(...placeOf(row)),
-      ratio: (row) => rounded(found.ratio(...placeOf(row))),
+      ratio: (row) => sevenDigits(found.ratio(...placeOf(row))),
     },
   };
 }
@@ -144,7 +144,7 @@ export async function describeCoOccurrence(
   return {
     summary: {
       mappedPair: pair?.map((group) => groups.categories[group]).join(";") ?? null,
-      mappedPairRatio: (pair && rounded(found.ratio(pair[0], pair[1], 0))) ?? null,
+      mappedPairRatio: (pair && sevenDigits(found.ratio(pair[0], pair[1], 0))) ?? null,
     },
     highlights: [],
     sentence: "",

@@ -29,16 +29,5 @@ export function categoryValues(
   return { id, title, kind: "category", values, colors: categories.map((name, code) => [name, colors[code]]) };
 }
 
-/** To seven digits, which is all that the inputs hold. */
-export const rounded = (value: number): number => Number(value.toPrecision(7));
-
 /** A bare number, as clusters have, would be lost in a sentence. */
 export const spoken = (group: string): string => (/^\d+$/.test(group) ? `cluster ${group}` : group);
-
-/** Counts of the cells by two codings, as `[first][second]`. A code of −1 is left out. */
-export function crossCounts(first: Int32Array, rows: number, second: Int32Array, columns: number): Float64Array[] {
-  const counts = Array.from({ length: rows }, () => new Float64Array(columns));
-  for (let cell = 0; cell < first.length; cell++)
-    if (first[cell] >= 0 && second[cell] >= 0) counts[first[cell]][second[cell]]++;
-  return counts;
-}

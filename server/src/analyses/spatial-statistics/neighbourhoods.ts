@@ -4,8 +4,8 @@ import type { Contact } from "../../compute/spatial/enrichment";
 import { adjustKnownPValues } from "../../compute/statistics";
 import { heatMap } from "../../figures/charts";
 import { formatNumber } from "../../protocol/text";
-import { falling, tableOf } from "../outputs";
-import { numberValues, rounded, SIGNIFICANT, spoken, type Finding } from "./finding";
+import { falling, sevenDigits, tableOf } from "../outputs";
+import { numberValues, SIGNIFICANT, spoken, type Finding } from "./finding";
 import type { Groups, Linked } from "./tissue";
 
 /** The colours end at an eightfold difference. */
@@ -14,8 +14,13 @@ const MOST_LOG2 = 3;
 export function describeContacts(contacts: Contact[], { near }: Linked, { categories, codes }: Groups): Finding {
   const qValues = adjustKnownPValues(contacts.map(({ pValue }) => pValue));
   const rows = contacts.map(({ group, neighbour, observed, expected, z, pValue }, i) => ({
-    ...{ group: categories[group], neighbor: categories[neighbour], observed, expected: rounded(expected) },
-    ...{ ratio: rounded(observed / expected), z: rounded(z), p_value: rounded(pValue), q_value: rounded(qValues[i]) },
+    ...{ group: categories[group], neighbor: categories[neighbour], observed, expected: sevenDigits(expected) },
+    ...{
+      ratio: sevenDigits(observed / expected),
+      z: sevenDigits(z),
+      p_value: sevenDigits(pValue),
+      q_value: sevenDigits(qValues[i]),
+    },
   }));
   const sure = (row: (typeof rows)[number], sign: number): boolean => row.q_value <= SIGNIFICANT && sign * row.z > 0;
   // Being a nearest neighbour is not mutual, so a pair counts only if both directions agree.

@@ -1,19 +1,19 @@
 /** Niches as named groups of cells, with what each is made of. */
 import type { Niches } from "../../compute/spatial/niches";
-import { descendingOrder, sum } from "../../compute/statistics";
+import { crossCounts, descendingOrder, sum } from "../../compute/statistics";
 import { tissueMap } from "../../figures/point-map";
 import { stackedShares } from "../../figures/spatial-charts";
 import { groupColors } from "../../protocol/palette";
 import { formatNumber } from "../../protocol/text";
 import { groupsLayer, groupsTable } from "../groups";
-import { tableOf } from "../outputs";
-import { crossCounts, rounded, spoken, type Finding } from "./finding";
+import { sevenDigits, tableOf } from "../outputs";
+import { spoken, type Finding } from "./finding";
 import type { Groups, Linked } from "./tissue";
 
 /** A niche is named after up to two groups that have this share of its cells. */
 const NAMED_SHARE = 0.2;
 
-function nameOf(counts: Float64Array, { categories }: Groups): string {
+function nameOf(counts: number[], { categories }: Groups): string {
   const shares = counts.map((count) => count / sum(counts));
   const leaders = descendingOrder(shares).filter((group, rank) => rank < 2 && shares[group] >= NAMED_SHARE);
   if (leaders.length === 1) return `${Math.round(100 * shares[leaders[0]])}% ${spoken(categories[leaders[0]])}`;
@@ -27,21 +27,21 @@ export function describeNiches(
   most: number,
 ): Finding {
   const outline = {
-    summary: { niches: count, nicheHeterogeneity: rounded(heterogeneity) },
+    summary: { niches: count, nicheHeterogeneity: sevenDigits(heterogeneity) },
     highlights: [["Niches", formatNumber(count)]] as Finding["highlights"],
     perCell: [],
   };
   if (count === 0)
     return { ...outline, sentence: "The groups are too evenly mixed to form niches.", tables: [], figures: [] };
 
-  const counts = crossCounts(nicheOf, count, groups.codes, groups.sizes.length);
+  const counts = crossCounts(nicheOf, groups.codes, count, groups.sizes.length);
   const names = counts.map((ofNiche, niche) => `Niche ${niche + 1}: ${nameOf(ofNiche, groups)}`);
   const [colors, everywhere] = [groupColors(names), sum(groups.sizes)];
   const rows = counts.flatMap((ofNiche, niche) =>
     groups.categories.map((group, code) => {
       const share = ofNiche[code] / sum(ofNiche);
-      const enrichment = rounded((share * everywhere) / groups.sizes[code]);
-      return { niche: names[niche], group, n_cells: ofNiche[code], share: rounded(share), enrichment };
+      const enrichment = sevenDigits((share * everywhere) / groups.sizes[code]);
+      return { niche: names[niche], group, n_cells: ofNiche[code], share: sevenDigits(share), enrichment };
     }),
   );
   const help = "The cells of each niche by group. enrichment is the group's share there over its share of all cells.";

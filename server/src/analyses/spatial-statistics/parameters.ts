@@ -1,7 +1,6 @@
 import * as z from "zod";
 import { groupsParameter } from "../groups";
-import { about, flag, real, whole } from "../parameters";
-import { optionalText } from "../spatial/input";
+import { about, flag, optionalText, real, whole } from "../parameters";
 
 const [GRAPH, DISTANCES, GENES, NICHES] = ["Neighbours", "Distances", "Spatial genes", "Niches"];
 const MOST_STEPS = 50;

@@ -7,8 +7,8 @@ import type { Report, Workers } from "../../compute/workers";
 import { namedBars } from "../../figures/charts";
 import { tissueMap } from "../../figures/point-map";
 import { counted, formatNumber } from "../../protocol/text";
-import { falling, tableOf } from "../outputs";
-import { numberValues, rounded, SIGNIFICANT, type Finding } from "./finding";
+import { falling, sevenDigits, tableOf } from "../outputs";
+import { numberValues, SIGNIFICANT, type Finding } from "./finding";
 import type { SpatialParameters } from "./parameters";
 import type { Linked, Tissue } from "./tissue";
 
@@ -37,8 +37,12 @@ export async function describeGenes(
   const order = falling([...names.keys()], (gene) => found[gene].moran);
   const patterned = order.filter(isPatterned);
   const rows = order.map((gene) => ({
-    ...{ gene: names[gene], morans_i: rounded(found[gene].moran), z: rounded(found[gene].z) },
-    ...{ p_normal: rounded(found[gene].pNormal), p_value: rounded(pValues[gene]), q_value: rounded(qValues[gene]) },
+    ...{ gene: names[gene], morans_i: sevenDigits(found[gene].moran), z: sevenDigits(found[gene].z) },
+    ...{
+      p_normal: sevenDigits(found[gene].pNormal),
+      p_value: sevenDigits(pValues[gene]),
+      q_value: sevenDigits(qValues[gene]),
+    },
     ...{ n_cells: found[gene].stored, patterned: isPatterned(gene) },
   }));
   const maps = patterned.slice(0, mappedGenes).map((gene, rank) => ({
@@ -55,7 +59,7 @@ export async function describeGenes(
       genes: names.length,
       patternedGenes: patterned.length,
       topGene: leaders.at(0) ?? null,
-      topMoran: patterned.length > 0 ? rounded(found[patterned[0]].moran) : null,
+      topMoran: patterned.length > 0 ? sevenDigits(found[patterned[0]].moran) : null,
     },
     highlights: [["Patterned genes", `${formatNumber(patterned.length)} of ${formatNumber(names.length)}`]],
     sentence:

@@ -13,8 +13,8 @@ import { cellMapOf, geometryOf } from "../../ops/cell-map";
 import { groupColors, UNASSIGNED } from "../../protocol/palette";
 import { counted, formatNumber } from "../../protocol/text";
 import { UserError } from "../../support/errors";
-import { readGeneCounts } from "../cluster/pipeline";
 import { logNormalize } from "../cluster/preprocess";
+import { HOLDS_FRACTIONS, readGeneCounts } from "../gene-counts";
 import { GROUPS_TABLE, groupsFor, ONBOARD } from "../groups";
 
 const [LEAST_CELLS, MOST_GROUPS] = [10, 200];
@@ -116,8 +116,7 @@ export async function readTissue(dataset: Dataset, groupSource: string, warnings
   }
   const { counts, geneNames: names } = read;
   const matrix = placed.length < ids.length ? selectSubmatrix(counts, placed, sequence(names.length)) : counts;
-  if (!matrix.values.subarray(0, 100_000).every(Number.isInteger))
-    warnings.push("The matrix holds fractions. If it is already normalised, supply the raw counts instead.");
+  if (!matrix.values.subarray(0, 100_000).every(Number.isInteger)) warnings.push(HOLDS_FRACTIONS);
   logNormalize(matrix);
   return { ...tissue, genes: { names, matrix } };
 }

@@ -11,22 +11,9 @@ import type { Box } from "../../protocol/geometry";
 import { UserError } from "../../support/errors";
 import type { AnalysisContext } from "../analysis";
 import { groupsFor } from "../groups";
-import { about } from "../parameters";
+import { about, optionalText, type OptionalText } from "../parameters";
 
-type OptionalText = z.ZodOptional<z.ZodString>;
-
-export function optionalText(
-  group: string | undefined,
-  title: string,
-  description: string,
-  more: z.GlobalMeta = {},
-): OptionalText {
-  return z
-    .string()
-    .min(1)
-    .optional()
-    .meta({ ...about(group, title, description), ...more });
-}
+export { optionalText };
 
 /** The form offers the data set's elements of these kinds. */
 export function elementName(

@@ -12,7 +12,7 @@ import { channelKey, pictureOf, type Picture } from "../../ops/picture";
 import type { Figure, FigureSpec } from "../../protocol/figure";
 import type { Box } from "../../protocol/geometry";
 import type { AnalysisOutput } from "../analysis";
-import { tableOf } from "../outputs";
+import { fileSafe, tableOf } from "../outputs";
 import type { SpatialInput } from "./input";
 
 export const PICTURE_PIXELS = 900;
@@ -59,7 +59,7 @@ export async function elementFigure(
         : "The colours only tell neighbours apart.";
   return [
     {
-      id: element.name.replace(/[^\w-]/g, "_"),
+      id: fileSafe(element.name),
       title: element.name,
       caption,
       spec: pictureSpec(await pictureOf(container, view, element, shown, PICTURE_PIXELS), unit, channelKey(element)),

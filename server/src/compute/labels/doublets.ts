@@ -37,33 +37,45 @@ export interface Calls {
 export const sigmaTask = defineTask(
   "sigma",
   ({ query, profiles, placeOf, totals, rows }: Model & { rows: Int32Array }) => {
-    const tables = SIGMAS.map((sigma) => new NoisyPoisson(sigma));
+    const tables: NoisyPoisson[] = [];
+    const tableAt = (place: number): NoisyPoisson => (tables[place] ??= new NoisyPoisson(SIGMAS[place]));
     const all = [...Array(profiles.count).keys()];
     let place = SIGMAS.indexOf(1);
-    const [mixture, fitted] = [new Mixture(profiles, query, tables[place]), [] as Float64Array[]];
+    const [mixture, fitted] = [new Mixture(profiles, query, tableAt(place)), [] as Float64Array[]];
     for (let round = 0, before = -1; round < 8 && place !== before; round++) {
       before = place;
       const near = [-8, -4, -2, 0, 2, 4, 8].map((step) => place + 2 * step).filter((other) => other in SIGMAS);
       const factors = [0.8, 0.9, 1, 1.1, 1.2];
       const losses = new Float64Array(near.length * factors.length);
+      mixture.setNoise(tableAt(place));
       rows.forEach((row, r) => {
         mixture.load(row, placeOf, totals[row]);
-        mixture.noise = tables[place];
         fitted[r] = mixture.fit(all, fitted[r]).weights;
-        const chosen = all.filter((k) => fitted[r][k] > 1e-3);
-        losses.forEach((_, i) => {
-          mixture.noise = tables[near[Math.floor(i / factors.length)]];
-          losses[i] += mixture.loss(
-            chosen,
-            Float64Array.from(chosen, (k) => factors[i % factors.length] * fitted[r][k]),
-          );
-        });
+        mixture.lossesOf(all, fitted[r], near.map(tableAt), factors).forEach((loss, i) => (losses[i] += loss));
       });
       place = near[Math.floor(losses.indexOf(Math.min(...losses)) / factors.length)];
     }
     return SIGMAS[place];
   },
 );
+
+/** Every pair of the heaviest profiles. One that cannot come within `margin` of the best is not fitted to the end. */
+function fitPairs(mixture: Mixture, weights: Float64Array, margin: number): (Fit & { members: number[] })[] {
+  const candidates = descendingOrder(weights).filter(
+    (k, rank) => rank < 2 || (rank < MAX_CANDIDATES && weights[k] > LEAST_CANDIDATE),
+  );
+  let least = Infinity;
+  return candidates.flatMap((a, i) =>
+    candidates.slice(i + 1).map((b) => {
+      const members = [a, b];
+      const scale = sum(weights) / (weights[a] + weights[b] + 0.02);
+      const start = Float64Array.of((weights[a] + 0.01) * scale, (weights[b] + 0.01) * scale);
+      const fit = mixture.fit(members, start, least + margin);
+      least = Math.min(least, fit.loss);
+      return { members, weights: fit.weights, loss: fit.loss, converged: fit.converged };
+    }),
+  );
+}
 
 interface Calling extends Model {
   sigma: number;
@@ -91,26 +103,17 @@ export const doubletsTask = defineTask(
     const [mixture, all] = [new Mixture(profiles, query, new NoisyPoisson(sigma)), [...Array(profiles.count).keys()]];
     for (let row = from; row < to; row++) {
       mixture.load(row, placeOf, totals[row]);
-      const { weights, converged } = mixture.fit(all);
-      calls.weights.set(
-        weights.map((weight) => weight / sum(weights)),
-        row * all.length,
+      const rough = mixture.roughWeights(all);
+      const { weights, converged } = mixture.fit(all, rough);
+      const total = sum(weights);
+      for (const k of all) calls.weights[row * all.length + k] = total > 0 ? weights[k] / total : 1 / all.length;
+      // The rough weights rank the profiles that have none.
+      const pairs = fitPairs(
+        mixture,
+        weights.map((weight, k) => weight + 1e-6 * rough[k]),
+        confidence,
       );
-      const candidates = descendingOrder(weights).filter(
-        (k, rank) => rank < 2 || (rank < MAX_CANDIDATES && weights[k] > LEAST_CANDIDATE),
-      );
-      const alone = new Map(candidates.map((k) => [k, mixture.fit([k], Float64Array.of(sum(weights))).loss]));
-      const pairs = candidates.flatMap((a, i) =>
-        candidates.slice(i + 1).map((b): Fit & { members: number[] } => ({
-          members: [a, b],
-          ...mixture.fit(
-            [a, b],
-            Float64Array.of(weights[a] + 0.01, weights[b] + 0.01).map(
-              (weight) => (weight * sum(weights)) / (weights[a] + weights[b] + 0.02),
-            ),
-          ),
-        })),
-      );
+      const alone = (k: number): number => mixture.fit([k], Float64Array.of(total)).loss;
       const best = pairs.reduce((a, b) => (b.loss < a.loss ? b : a));
       const near = pairs.filter(({ loss }) => loss < best.loss + confidence);
       const [first, second] = best.members
@@ -118,17 +121,20 @@ export const doubletsTask = defineTask(
           const isSure = near.every(({ members }) => members.includes(k));
           const mates = near.map(({ members }) => members.filter((other) => classOf[other] === classOf[k]));
           const byClass = !isSure && mates.every(({ length }) => length > 0);
-          const loss = Math.min(...(byClass ? mates.flat() : [k]).map((other) => alone.get(other) ?? Infinity));
-          return { k, weight: best.weights[m] / sum(best.weights), isConfirmed: isSure || byClass, byClass, loss };
+          const loss = Math.min(...(byClass ? [...new Set(mates.flat())] : [k]).map(alone));
+          const weight = sum(best.weights) > 0 ? best.weights[m] / sum(best.weights) : 0.5;
+          return { k, weight, isConfirmed: isSure || byClass, byClass, loss };
         })
         .sort((a, b) => Number(b.isConfirmed) - Number(a.isConfirmed) || a.loss - b.loss);
-      calls.call[row] = !first.isConfirmed
-        ? REJECT
-        : first.loss - best.loss < doubletThreshold
-          ? SINGLET
-          : second.isConfirmed
-            ? CERTAIN
-            : UNCERTAIN;
+      // A row without a count in the fitted columns has no weight, and any profile would do.
+      calls.call[row] =
+        total === 0 || !first.isConfirmed
+          ? REJECT
+          : first.loss - best.loss < doubletThreshold
+            ? SINGLET
+            : second.isConfirmed
+              ? CERTAIN
+              : UNCERTAIN;
       [calls.first[row], calls.second[row], calls.firstWeight[row], calls.pairLoss[row], calls.singleLoss[row]] = [
         first.k,
         second.k,

@@ -1,13 +1,15 @@
 /** Labels rows by their rank correlation with profiles, narrowing down among the close labels (Aran et al., 2019). */
+import { ascendingOrder } from "../ranks";
+import { int32s } from "../shared";
 import type { SparseRows } from "../sparse";
-import { quantileOfSorted } from "../statistics";
+import { indicesWhere, quantileOfSorted } from "../statistics";
 import { defineTask, type Range } from "../workers";
 
 export interface RankScoring {
   query: SparseRows;
-  /** Profile × column, label by label; and each profile's columns from its lowest value up. */
-  profiles: Float32Array;
-  ascending: Int32Array;
+  /** From `levelsOf`, with the profiles label by label. */
+  levels: Int32Array;
+  levelCounts: Int32Array;
   labelStarts: Int32Array;
   /** At a × labels + b, the columns that are higher in a than in b. */
   markers: Int32Array[];
@@ -22,11 +24,59 @@ export interface RankScoring {
   lead: Float32Array;
 }
 
-/** Scores rows against some labels, on the markers between those. */
+/** Profile × column: how many distinct values of a profile's markers lie below a marker's; and how many there are in all. */
+export function levelsOf(profiles: Float64Array[], markers: Int32Array[]): Pick<RankScoring, "levels" | "levelCounts"> {
+  const columnCount = profiles[0].length;
+  const isMarker = new Uint8Array(columnCount);
+  for (const columns of markers) for (const column of columns) isMarker[column] = 1;
+  const listed = indicesWhere(columnCount, (column) => isMarker[column] === 1);
+  const [levels, levelCounts] = [int32s(profiles.length * columnCount), int32s(profiles.length)];
+  profiles.forEach((profile, p) => {
+    const values = Float32Array.from(listed, (column) => profile[column]);
+    let last = NaN;
+    for (const i of ascendingOrder(values)) {
+      if (values[i] !== last) levelCounts[p]++;
+      last = values[i];
+      levels[p * columnCount + listed[i]] = levelCounts[p] - 1;
+    }
+  });
+  return { levels, levelCounts };
+}
+
+/** Arrays that one round after another uses. All but `ranks` have an entry for each column. */
+type Room = Record<"placeOf" | "isMarker" | "listed" | "wanted" | "tally", Int32Array> & { ranks: Float32Array };
+
+/**
+ * Ranks the first `size` listed columns of the profile at `base` by counting. It leaves twice each level's centred rank
+ * in `tally`, and returns the factor that gives those unit length.
+ */
+function rankLevels(
+  levels: Int32Array,
+  base: number,
+  levelCount: number,
+  listed: Int32Array,
+  size: number,
+  tally: Int32Array,
+): number {
+  tally.fill(0, 0, levelCount);
+  for (let i = 0; i < size; i++) tally[levels[base + listed[i]]]++;
+  let squares = 0;
+  for (let level = 0, below = -size; level < levelCount; level++) {
+    const tied = tally[level];
+    const twice = below + tied;
+    tally[level] = twice;
+    squares += tied * (twice * twice);
+    below = twice + tied;
+  }
+  return 1 / (Math.sqrt(squares) || 1);
+}
+
+/** Scores some rows against some labels, on the markers between those. */
 class Round {
+  /** Of each column among the markers that the rows have; −1 for any other. */
   private readonly placeOf: Int32Array;
-  private readonly size: number = 0;
-  /** Marker × profile: centred ranks of unit length. */
+  private readonly size: number;
+  /** Place × profile: centred ranks of unit length. */
   private readonly ranks: Float32Array;
   private readonly sums: Float64Array;
   private readonly starts = [0];
@@ -34,33 +84,36 @@ class Round {
   constructor(
     private readonly input: RankScoring,
     readonly labels: number[],
+    rows: number[],
+    room: Room,
   ) {
-    const { query, markers, labelStarts, profiles, ascending } = input;
-    const { columnCount } = query;
-    const placeOf = (this.placeOf = new Int32Array(columnCount).fill(-1));
+    const { query, markers, labelStarts, levels, levelCounts } = input;
+    const { columnCount, starts, columns } = query;
+    const { placeOf, isMarker, listed, wanted, tally } = room;
+    isMarker.fill(0);
     for (const a of labels)
-      for (const b of labels)
-        for (const column of markers[a * (labelStarts.length - 1) + b])
-          if (placeOf[column] < 0) placeOf[column] = this.size++;
+      for (const b of labels) for (const column of markers[a * (labelStarts.length - 1) + b]) isMarker[column] = 1;
+    placeOf.fill(-1);
+    for (const row of rows) for (let p = starts[row]; p < starts[row + 1]; p++) placeOf[columns[p]] = 0;
+    let size = 0;
+    let places = 0;
+    for (let column = 0; column < columnCount; column++) {
+      if (isMarker[column] === 1) listed[size++] = column;
+      if (isMarker[column] === 1 && placeOf[column] === 0) wanted[(placeOf[column] = places++)] = column;
+      else placeOf[column] = -1;
+    }
     for (const label of labels)
       this.starts.push(this.starts[this.starts.length - 1] + labelStarts[label + 1] - labelStarts[label]);
-    const [{ size }, count] = [this, this.starts[labels.length]];
-    [this.ranks, this.sums] = [new Float32Array(size * count), new Float64Array(count)];
-    const [ranks, order, centred] = [this.ranks, new Int32Array(size), new Float64Array(size)];
-    labels.forEach((label, l) => {
-      for (let profile = labelStarts[label], own = this.starts[l]; profile < labelStarts[label + 1]; profile++, own++) {
+    const count = this.starts[labels.length];
+    if (room.ranks.length < places * count) room.ranks = new Float32Array(places * count);
+    const { ranks } = room;
+    for (let l = 0, own = 0; l < labels.length; l++)
+      for (let profile = labelStarts[labels[l]]; profile < labelStarts[labels[l] + 1]; profile++, own++) {
         const base = profile * columnCount;
-        for (let i = base, found = 0; found < size; i++) if (placeOf[ascending[i]] >= 0) order[found++] = ascending[i];
-        let squares = 0;
-        for (let from = 0, to = 1; from < size; from = to++) {
-          while (to < size && profiles[base + order[to]] === profiles[base + order[from]]) to++;
-          for (let i = from; i < to; i++) centred[i] = (from + to - size) / 2;
-          squares += (to - from) * centred[from] ** 2;
-        }
-        for (let i = 0, scale = 1 / (Math.sqrt(squares) || 1); i < size; i++)
-          ranks[placeOf[order[i]] * count + own] = centred[i] * scale;
+        const scale = rankLevels(levels, base, levelCounts[profile], listed, size, tally);
+        for (let i = 0; i < places; i++) ranks[i * count + own] = tally[levels[base + wanted[i]]] * scale;
       }
-    });
+    [this.placeOf, this.size, this.ranks, this.sums] = [placeOf, size, ranks, new Float64Array(count)];
   }
 
   /** One for each label; undefined if the row is constant on the markers. Its zeros share a rank, so the product is sparse. */
@@ -107,10 +160,12 @@ export const rankScoresTask = defineTask("rankScores", ({ from, to, ...input }: 
     [...Array(labelCount).keys()].join(),
     Array.from({ length: to - from }, (_, i) => from + i),
   );
+  const [placeOf, isMarker, listed, wanted, tally] = [0, 0, 0, 0, 0].map(() => new Int32Array(input.query.columnCount));
+  const room = { placeOf, isMarker, listed, wanted, tally, ranks: new Float32Array(0) };
   first.fill(-1, from, to);
   for (const sets of waiting.toReversed())
     for (const [key, rows] of sets) {
-      const round = new Round(input, key.split(",").map(Number));
+      const round = new Round(input, key.split(",").map(Number), rows, room);
       const { labels } = round;
       for (const row of rows) {
         const own = round.scoresOf(row);
