@@ -26,7 +26,9 @@ export class Workers {
   private readonly pool: Piscina;
 
   constructor(readonly count: number) {
-    this.pool = new Piscina({ filename: distFile("worker.cjs"), minThreads: count, maxThreads: count, execArgv: [] });
+    // A thread takes a tenth of a second to start, so all but the first wait until there is work for them.
+    const threads = { minThreads: 1, maxThreads: count, idleTimeout: Infinity };
+    this.pool = new Piscina({ filename: distFile("worker.cjs"), ...threads, execArgv: [] });
   }
 
   /** A thread keeps alive all the shared memory it has seen, so a pool lasts for one stage of an analysis. */
