@@ -129,7 +129,8 @@ function allocated(rows: Relation, samples: Sample[], shape: BinShape): Relation
     return sql`SELECT *, least(across, greatest(1, ceil(u)))::BIGINT AS bin_x, greatest(1, ceil(v))::BIGINT AS bin_y, bin_x + (bin_y - 1) * across::BIGINT AS bin FROM (${placed})`;
   const h = `${HEX_ROW}::DOUBLE`;
   const nearest = sql`SELECT *, floor(u + 0.5) AS i0, 2 * floor(v / (2 * ${h}) + 0.5) AS j0, floor(u) AS i1, 2 * floor(v / (2 * ${h})) + 1 AS j1 FROM (${placed})`;
-  const chosen = sql`SELECT *, (u - i0) ** 2 + (v - j0 * ${h}) ** 2 <= (u - i1 - 0.5) ** 2 + (v - j1 * ${h}) ** 2 AS is_even FROM (${nearest})`;
+  const offsets = sql`SELECT *, u - i0 AS u0, v - j0 * ${h} AS v0, u - i1 - 0.5 AS u1, v - j1 * ${h} AS v1 FROM (${nearest})`;
+  const chosen = sql`SELECT *, u0 * u0 + v0 * v0 <= u1 * u1 + v1 * v1 AS is_even FROM (${offsets})`;
   return sql`SELECT *, if(is_even, i0, i1)::BIGINT AS bin_x, if(is_even, j0, j1)::BIGINT AS bin_y, 1 + bin_x + bin_y * across::BIGINT AS bin FROM (${chosen})`;
 }
 
