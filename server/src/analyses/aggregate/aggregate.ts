@@ -16,8 +16,8 @@ import { withQuality } from "../../ops/points";
 import { FUNCTIONS, type Reduction } from "../../ops/summaries";
 import { formatNumber } from "../../protocol/text";
 import type { Analysis } from "../analysis";
-import { about } from "../parameters";
-import { chooseElement, elementName, minQuality, optionalText, spatialInput, spatialOptions } from "../spatial/input";
+import { about, optionalText } from "../parameters";
+import { chooseElement, elementName, minQuality, spatialInput, spatialOptions } from "../spatial/input";
 import { storeOutput } from "../spatial/output";
 
 /** A table with more columns is in the store alone. */

@@ -1,6 +1,6 @@
 import * as z from "zod";
-import { about } from "../parameters";
-import { elementName, numbersIn, optionalText, spatialOptions } from "../spatial/input";
+import { about, optionalText } from "../parameters";
+import { elementName, numbersIn, spatialOptions } from "../spatial/input";
 
 const [MOVING, RESULT] = ["Elements", "Result"];
 

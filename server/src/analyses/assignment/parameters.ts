@@ -1,8 +1,8 @@
 /** The parameters that both ways of reassigning transcripts have. */
 import * as z from "zod";
 import { MIN_QUALITY } from "../../model/dataset";
-import { about } from "../parameters";
-import { boxParameter, minQuality, optionalText } from "../spatial/input";
+import { about, optionalText } from "../parameters";
+import { boxParameter, minQuality } from "../spatial/input";
 
 const COLUMNS = "Columns of the transcript table";
 const column = (title: string, usual: string): ReturnType<typeof optionalText> =>

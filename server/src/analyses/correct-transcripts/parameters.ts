@@ -2,8 +2,8 @@ import * as z from "zod";
 import { inputOptions } from "../../formats/input-options";
 import { box, sourceOptions } from "../assignment/parameters";
 import { ONBOARD } from "../groups";
-import { about, flag, real, whole } from "../parameters";
-import { numbersIn, optionalText } from "../spatial/input";
+import { about, flag, optionalText, real, whole } from "../parameters";
+import { numbersIn } from "../spatial/input";
 
 const [DECISIONS, CANDIDATES, TRAINING, RETYPING] = ["Decisions", "Candidates", "Training", "Predicted types"];
 

@@ -11,7 +11,7 @@ import type { Fact } from "../../protocol/requests";
 import { formatNumber } from "../../protocol/text";
 import { UserError } from "../../support/errors";
 import type { Analysis } from "../analysis";
-import { about } from "../parameters";
+import { about, optionalText } from "../parameters";
 import {
   boxIn,
   boxParameter,
@@ -19,7 +19,6 @@ import {
   elementName,
   numberList,
   numbersIn,
-  optionalText,
   spatialInput,
   spatialOptions,
   type SpatialInput,

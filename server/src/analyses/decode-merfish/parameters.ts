@@ -1,6 +1,6 @@
 import * as z from "zod";
-import { about, flag, real, whole } from "../parameters";
-import { numberList, optionalText } from "../spatial/input";
+import { about, flag, optionalText, real, whole } from "../parameters";
+import { numberList } from "../spatial/input";
 
 const [CAMERA, OPTICS, ALIGN, SPOTS] = ["Camera", "Deconvolution", "Registration and stitching", "Spots"];
 const [DECODING, FILTER, CELLS] = ["Decoding", "Filtering", "Cells"];

@@ -20,14 +20,13 @@ import { textsOf } from "../../model/frame";
 import { joinBoxes } from "../../protocol/geometry";
 import { UserError } from "../../support/errors";
 import type { Analysis, OutputTable } from "../analysis";
-import { about } from "../parameters";
+import { about, optionalText } from "../parameters";
 import {
   boxIn,
   boxParameter,
   chooseElement,
   elementName,
   minQuality,
-  optionalText,
   spatialInput,
   spatialOptions,
   type SpatialInput,

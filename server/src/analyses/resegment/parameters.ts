@@ -1,8 +1,8 @@
 import * as z from "zod";
 import { inputOptions } from "../../formats/input-options";
 import { box, sourceOptions } from "../assignment/parameters";
-import { about, flag, real, whole, withUntouched } from "../parameters";
-import { numberList, optionalText } from "../spatial/input";
+import { about, flag, optionalText, real, whole, withUntouched } from "../parameters";
+import { numberList } from "../spatial/input";
 
 const [START, SCHEDULE, MODEL, DIFFUSION] = ["Starting cells", "Voxels and schedule", "Model", "Diffusion"];
 export const OUTLINES = ["nuclei", "cells"];

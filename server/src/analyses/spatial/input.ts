@@ -13,8 +13,6 @@ import type { AnalysisContext } from "../analysis";
 import { groupsFor } from "../groups";
 import { about, optionalText, type OptionalText } from "../parameters";
 
-export { optionalText };
-
 /** The form offers the data set's elements of these kinds. */
 export function elementName(
   group: string | undefined,

@@ -15,8 +15,8 @@ import type { Box } from "../../protocol/geometry";
 import { counted, formatNumber } from "../../protocol/text";
 import { UserError } from "../../support/errors";
 import type { Analysis, StreamedFile } from "../analysis";
-import { about } from "../parameters";
-import { chooseElement, elementName, optionalText, spatialInput, spatialOptions } from "../spatial/input";
+import { about, optionalText } from "../parameters";
+import { chooseElement, elementName, spatialInput, spatialOptions } from "../spatial/input";
 import { filesBehind } from "../spatial/output";
 import { tileShape, writeSingles, writeStack } from "./tile-files";
 
