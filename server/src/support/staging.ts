@@ -7,11 +7,16 @@ import { dirname, join } from "node:path";
 import { errorCode } from "./errors";
 import { filesBelow } from "./files";
 
+export const ANY_MACHINE_PREFIX = ".stroma-partial-";
 // A process id means something on one machine only, and clusters share their file systems.
-export const PREFIX = `.stroma-partial-${createHash("sha1").update(hostname()).digest("hex").slice(0, 8)}-`;
+export const PREFIX = `${ANY_MACHINE_PREFIX}${createHash("sha1").update(hostname()).digest("hex").slice(0, 8)}-`;
 
 const unfinished = new Set<string>();
 process.once("exit", () => unfinished.forEach((folder) => rmSync(folder, { recursive: true, force: true })));
+
+export function removeAtExit(folder: string): void {
+  unfinished.add(folder);
+}
 
 export function isRunning(processId: number): boolean {
   try {
@@ -36,7 +41,7 @@ export async function scratchFolder(parent: string): Promise<string> {
   await sweepAbandoned(parent);
   const folder = join(parent, `${PREFIX}${process.pid}-${randomBytes(4).toString("hex")}`);
   await mkdir(folder, { recursive: true });
-  unfinished.add(folder);
+  removeAtExit(folder);
   return folder;
 }
 

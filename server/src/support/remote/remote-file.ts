@@ -1,14 +1,13 @@
 /** Files at an address: what the server says of them, their copies in the cache, and ranges of them. */
 import { createHash, randomUUID } from "node:crypto";
 import { createWriteStream } from "node:fs";
-import { readFile, stat, statfs, writeFile } from "node:fs/promises";
+import { readFile, stat, writeFile } from "node:fs/promises";
 import type { IncomingMessage } from "node:http";
-import { join } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
 import { formatBytes, isAddress } from "../../protocol/text";
-import { cachedFile, cacheRoot } from "../cache";
-import { FileError, UserError } from "../errors";
+import { cachedFile, roomInCache } from "../cache";
+import { FileError } from "../errors";
 import { Recent } from "../lazy";
 import { Interruption, NetworkError, patiently, request } from "./http";
 
@@ -96,9 +95,8 @@ async function download(address: string, file: RemoteFile, target: string): Prom
       `it has ${formatBytes(file.size)}, and ${WITHOUT_RANGES}, so a broken download could not be resumed`,
       "Download the run, or use a server with ranges.",
     );
-  const { bavail, bsize } = await statfs(join(target, ".."));
-  if (file.size > bavail * bsize)
-    throw new UserError(`${address} does not fit in the cache at ${cacheRoot()}. Free some space, or move the cache.`);
+  const room = await roomInCache(address);
+  if (file.size > room.bytes) throw room.refusal;
   let [held, gained] = [0, 0];
   const attempt = async (): Promise<void> => {
     const from = file.hasRanges && held < file.size ? held : 0;
