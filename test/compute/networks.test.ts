@@ -211,3 +211,16 @@ test("ridge recovers a planted line, shrinks as the textbook says, and reads onl
   expect(largestGap(halved.slopes, [1, -0.5, 0])).toBeLessThan(1e-6);
   expect(predictRow(free, matrix, 3)).toBeCloseTo(0, 6);
 });
+
+test("ridge fits a wide matrix by its rows as it does through the Gram matrix", async () => {
+  const random = new Random(3);
+  const dense = Array.from({ length: 60 }, () => Array.from({ length: 8 }, () => random.poisson(1)));
+  const target = dense.map(([a, b]) => a - b + random.normal());
+  const fit = async (rows) =>
+    (await Workers.use(1, (workers) => fitRidge(sparseFrom(rows), sequence(50), [target], [5], workers)))[0][0];
+  const [narrow, wide] = [await fit(dense), await fit(dense.map((row) => [...row, ...new Array(100).fill(0)]))];
+  expect(narrow.slopes[0]).toBeGreaterThan(0.5);
+  expect(
+    largestGap([wide.intercept, ...wide.slopes.subarray(0, 8)], [narrow.intercept, ...narrow.slopes]),
+  ).toBeLessThan(1e-6);
+});

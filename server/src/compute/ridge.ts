@@ -1,4 +1,5 @@
-/** Ridge regression on standardised columns with a free intercept, through the Gram matrix, so the rows stay sparse. */
+/** Ridge regression on standardised columns with a free intercept, in which the rows stay sparse. */
+import { dot } from "./eigen";
 import { covarianceTask } from "./pca";
 import { float64s, sharedInt32s } from "./shared";
 import type { SparseRows } from "./sparse";
@@ -13,15 +14,12 @@ export interface LinearModel {
   slopes: Float64Array;
 }
 
-function dot(a: Float64Array, b: Float64Array, offset = 0): number {
-  let total = 0;
-  for (let i = 0; i < b.length; i++) total += a[offset + i] * b[i];
-  return total;
-}
+/** The product of the standardised columns' Gram matrix with a vector. */
+type Product = (v: Float64Array) => Float64Array;
 
 /** Solves (gram + penalty I) x = right by conjugate gradients, improving `x` in place. */
-function solve(gram: Float64Array, penalty: number, right: Float64Array, x: Float64Array): void {
-  const times = (v: Float64Array): Float64Array => v.map((own, row) => dot(gram, v, row * v.length) + penalty * own);
+function solve(gram: Product, penalty: number, right: Float64Array, x: Float64Array): void {
+  const times = (v: Float64Array): Float64Array => gram(v).map((value, i) => value + penalty * v[i]);
   const residual = times(x).map((value, i) => right[i] - value);
   const direction = residual.slice();
   const goal = TOLERANCE ** 2 * dot(right, right);
@@ -38,6 +36,42 @@ function solve(gram: Float64Array, penalty: number, right: Float64Array, x: Floa
   }
 }
 
+interface Scaled {
+  matrix: SparseRows;
+  rows: Int32Array;
+  means: Float64Array;
+  scales: Float64Array;
+}
+
+async function byGramMatrix({ matrix, rows, means, scales }: Scaled, workers: Workers): Promise<Product> {
+  const size = matrix.columnCount;
+  const gram = float64s(size * size);
+  await workers.overRanges(
+    covarianceTask,
+    { matrix, rows: sharedInt32s(rows), sums: gram },
+    size,
+    Math.ceil(size / 16),
+  );
+  for (let a = 0; a < size; a++)
+    for (let b = a; b < size; b++)
+      gram[b * size + a] = gram[a * size + b] =
+        (gram[a * size + b] - rows.length * means[a] * means[b]) * scales[a] * scales[b];
+  return (v) => v.map((_, row) => dot(gram.subarray(row * size, (row + 1) * size), v));
+}
+
+function byRows({ matrix, rows, means, scales }: Scaled): Product {
+  const { starts, columns, values } = matrix;
+  return (v) => {
+    const [slopes, sums] = [v.map((value, c) => value * scales[c]), new Float64Array(v.length)];
+    const model = { slopes, intercept: -dot(slopes, means) };
+    // The scores sum to 0, so this side needs no centring.
+    for (const row of rows)
+      for (let p = starts[row], score = predictRow(model, matrix, row); p < starts[row + 1]; p++)
+        sums[columns[p]] += score * values[p];
+    return sums.map((total, c) => total * scales[c]);
+  };
+}
+
 /** For each target (a value per row of the matrix) a model per penalty. Only the listed rows are read. */
 export async function fitRidge(
   matrix: SparseRows,
@@ -47,13 +81,6 @@ export async function fitRidge(
   workers: Workers,
 ): Promise<LinearModel[][]> {
   const { columnCount: size, starts, columns, values } = matrix;
-  const gram = float64s(size * size);
-  await workers.overRanges(
-    covarianceTask,
-    { matrix, rows: sharedInt32s(rows), sums: gram },
-    size,
-    Math.ceil(size / 16),
-  );
   const columnSums = (weight: (row: number) => number): Float64Array => {
     const sums = new Float64Array(size);
     for (const row of rows)
@@ -61,14 +88,17 @@ export async function fitRidge(
     return sums;
   };
   const means = columnSums(() => 1 / rows.length);
+  const squares = new Float64Array(size);
+  let entries = 0;
+  for (const row of rows)
+    for (let p = starts[row]; p < starts[row + 1]; p++, entries++) squares[columns[p]] += values[p] ** 2;
   const scales = means.map((mean, c) => {
-    const variance = gram[c * size + c] / rows.length - mean ** 2;
+    const variance = squares[c] / rows.length - mean ** 2;
     return variance > 1e-11 * mean ** 2 ? 1 / Math.sqrt(variance) : 0;
   });
-  for (let a = 0; a < size; a++)
-    for (let b = a; b < size; b++)
-      gram[b * size + a] = gram[a * size + b] =
-        (gram[a * size + b] - rows.length * means[a] * means[b]) * scales[a] * scales[b];
+  // A wide panel's Gram matrix is far larger than its rows.
+  const scaled = { matrix, rows, means, scales };
+  const gram = size * size > 2 * entries ? byRows(scaled) : await byGramMatrix(scaled, workers);
 
   return targets.map((target) => {
     const average = rows.reduce((total, row) => total + target[row], 0) / rows.length;
