@@ -1,5 +1,4 @@
 /** What a job needs of a machine, from the size of its input. */
-import { totalmem } from "node:os";
 import type { Analysis } from "../analyses/analysis";
 import { readSamples } from "../analyses/samples/samples";
 import { openDataset } from "../formats/open-dataset";
@@ -9,6 +8,7 @@ import type { ParameterValues } from "../protocol/analysis";
 import { formatBytes, isAddress } from "../protocol/text";
 import { UserError } from "../support/errors";
 import { sizeOf } from "../support/files";
+import { availableMemory } from "../support/memory";
 
 export interface Size {
   cells: number;
@@ -114,14 +114,6 @@ export function demandFor(analysis: string, size: Size): Demand {
     memoryMb: 500 * Math.ceil(bytes / 500e6),
     minutes: ROOM.minutes + Math.ceil((ROOM.timesDuration * seconds) / threads / 60),
   };
-}
-
-/** The machine's memory, or the less that a container or a Slurm job has. STROMA_MEMORY_GB overrules both. */
-export function availableMemory(): number {
-  const { STROMA_MEMORY_GB, SLURM_MEM_PER_NODE } = process.env;
-  if (Number(STROMA_MEMORY_GB) > 0) return Number(STROMA_MEMORY_GB) * 1e9;
-  const limits = [totalmem(), process.constrainedMemory(), Number(SLURM_MEM_PER_NODE) * 2 ** 20];
-  return Math.min(...limits.filter((limit) => limit > 0));
 }
 
 export function refuseBeyondMemory(analysis: string, name: string, size: Size): void {

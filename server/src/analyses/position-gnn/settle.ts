@@ -1,10 +1,10 @@
 /** Fills in what `auto` stands for, and says so before the job starts. */
-import { totalmem } from "node:os";
 import type { Design } from "../../compute/networks/design";
 import { weightCount } from "../../compute/training/layers";
 import { countKinds } from "../../model/features";
 import { counted, formatBytes, formatDuration, formatNumber } from "../../protocol/text";
 import { UserError } from "../../support/errors";
+import { availableMemory } from "../../support/memory";
 import type { Situation, Settled } from "../analysis";
 import { flagOf } from "../parameters";
 import { checkpointToContinue, interruptedCheckpoint, readDescription } from "./checkpoint";
@@ -38,7 +38,7 @@ async function adopt(given: PositionParameters, folder: string, seed: number): P
 function checkMemory({ blocks }: Design, cellCount: number): void {
   const tables = blocks.map(({ width, heads }) => 4 * width * heads * cellCount);
   const bytes = 4 * tables.reduce((a, b) => a + b);
-  if (bytes > totalmem() || Math.max(...tables) >= 2 ** 31)
+  if (bytes > availableMemory() || Math.max(...tables) >= 2 ** 31)
     throw new UserError(
       `The global graph would need ${formatBytes(bytes)} for this model and run, which is too much. Use a narrower model, or --graph local.`,
     );

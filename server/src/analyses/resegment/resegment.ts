@@ -1,8 +1,8 @@
-import { totalmem } from "node:os";
 import { fitFactors } from "../../compute/segmentation/factors";
 import type { SamplerSettings } from "../../compute/segmentation/settings";
 import type { Geometry } from "../../model/geometry";
 import { UserError } from "../../support/errors";
+import { availableMemory } from "../../support/memory";
 import type { Analysis, AnalysisContext, AnalysisOutput } from "../analysis";
 import { percent } from "../assignment/comparison";
 import { folderUntilSaved } from "../assignment/files";
@@ -33,7 +33,7 @@ function checkMemory({ tiles, margin, spots, settings, factors, source }: Plan, 
   const perTile =
     BYTES.perVoxel * voxels + BYTES.perTranscript * transcripts + BYTES.perRate * cells * factors.slotCount;
   const needed = perTile * Math.min(threads, spots.keys.length);
-  if (needed > totalmem() || perTile > 8e9)
+  if (needed > availableMemory() || perTile > 8e9)
     throw new UserError(
       `These tiles need about ${(needed / 1e9).toFixed(0)} GB. Choose a smaller --tile-size, a larger --voxel-size, fewer --voxel-layers or fewer --threads.`,
     );

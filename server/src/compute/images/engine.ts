@@ -1,5 +1,5 @@
 /** Where image tasks run, and the memory in which they find their stacks. */
-import { totalmem } from "node:os";
+import { availableMemory } from "../../support/memory";
 import { float32s } from "../shared";
 import type { Device } from "../tensor/runtime";
 import { explainGpuFailure } from "../training/gpu-failure";
@@ -40,7 +40,10 @@ export class Engine {
     private readonly voxels: number,
   ) {
     if (device.provider === "cpu") this.workers = new Workers(threads);
-    this.laneCount = Math.max(1, Math.min(threads + 1, Math.floor((SHARE_OF_MEMORY * totalmem()) / (8 * voxels))));
+    this.laneCount = Math.max(
+      1,
+      Math.min(threads + 1, Math.floor((SHARE_OF_MEMORY * availableMemory()) / (8 * voxels))),
+    );
   }
 
   async close(): Promise<void> {
