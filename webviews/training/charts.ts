@@ -68,7 +68,7 @@ function chart(
 
 export function trainingFigures(runs: ShownRun[]): Figure[] {
   const axis = [...new Set(runs.map(({ lossAxis }) => lossAxis ?? "Loss (z-scored)"))].join("; ");
-  const isValidated = runs.some(({ lossAxis }) => !lossAxis);
+  const isValidated = runs.some((run) => run.isValidated);
   return [
     {
       id: "loss",

@@ -52,7 +52,7 @@ export class JobStatus {
     this.stop.disabled = !live?.canStop;
     this.resume.hidden = live !== undefined || !interrupted;
     const idle = interrupted
-      ? `${interrupted.name} ended without a result. ${interrupted.update?.lossAxis ? "It will start afresh." : "It can go on from its last whole epoch."}`
+      ? `${interrupted.name} ended without a result. ${interrupted.update?.isResumable === false ? "It will start afresh." : "It can go on from its last whole epoch."}`
       : "Nothing is training now.";
     this.text.textContent = live ? statusOf(live) : idle;
     const choices = (live?.choices ?? []).join(" ");

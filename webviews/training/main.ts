@@ -56,7 +56,7 @@ async function draw(force = false): Promise<void> {
   if (state === drawn && !force) return;
   drawn = state;
   figures.hidden = shown.length === 0;
-  for (const { node } of cards.slice(1)) node.hidden = shown.every(({ lossAxis }) => lossAxis);
+  for (const { node } of cards.slice(1)) node.hidden = !shown.some(({ isValidated }) => isValidated);
   fill(
     cautions,
     ...shown.map(({ name, caution }) => caution !== undefined && notice("warning", `${name}: ${caution}`)),
@@ -65,15 +65,15 @@ async function draw(force = false): Promise<void> {
 }
 
 function listRuns(entries: FinishedTraining[]): void {
-  const rows = entries.map(({ result, name, description, points, bestEpoch, caution, lossAxis }) => {
+  const rows = entries.map(({ result, name, description, points, bestEpoch, caution, isValidated }) => {
     const toggle = checkbox(name, view.chosen.includes(result), (isOn) => {
       view.chosen = [...view.chosen.filter((other) => other !== result), ...(isOn ? [result] : [])];
       saveView(view);
       void draw();
     });
-    const best = lossAxis
-      ? `last loss ${formatNumber(points.at(-1)?.trainLoss ?? NaN)}`
-      : `best validation loss ${formatNumber(points[bestEpoch - 1]?.validationLoss ?? NaN)}`;
+    const best = isValidated
+      ? `best validation loss ${formatNumber(points[bestEpoch - 1]?.validationLoss ?? NaN)}`
+      : `last loss ${formatNumber(points.at(-1)?.trainLoss ?? NaN)}`;
     const open = linkButton(
       "Result",
       () => send({ type: "open", target: { panel: "report", run, result } }),

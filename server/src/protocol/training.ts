@@ -15,8 +15,10 @@ export interface CurvePoint {
 export interface Curves {
   /** The model and settings, in a few words. */
   description: string;
-  /** Only a model without held-out cells has it. Its loss is then the only curve, and it cannot be resumed. */
+  /** The title of the loss's axis, unless it is the usual one. */
   lossAxis?: string;
+  /** Without held-out cells, the training loss is the only curve. */
+  isValidated: boolean;
   points: CurvePoint[];
   bestEpoch: number;
   /** Why the scores must not be believed. */
@@ -25,6 +27,8 @@ export interface Curves {
 
 export interface TrainingUpdate extends Curves {
   epochs: number;
+  /** Whether an interrupted job goes on from its last whole epoch. */
+  isResumable: boolean;
   /** If training stops as early as it can, and if it runs all its epochs. */
   secondsLeft: [least: number, most: number];
 }

@@ -40,10 +40,11 @@ export async function finishedTrainings(results: ResultEntry[]): Promise<Finishe
       ...(typeof summary.lossAxis === "string" && { lossAxis: summary.lossAxis }),
     };
     try {
-      found.push({ ...entry, points: await readHistory(join(folder, table.file)) });
+      const points = await readHistory(join(folder, table.file));
+      found.push({ ...entry, points, isValidated: points.some(({ validationLoss }) => validationLoss !== undefined) });
     } catch (error) {
       if (!(error instanceof FileError)) throw error;
-      found.push({ ...entry, points: [], description: error.message });
+      found.push({ ...entry, points: [], isValidated: false, description: error.message });
     }
   }
   return found;

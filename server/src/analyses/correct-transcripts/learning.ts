@@ -214,6 +214,7 @@ export function learn(
       const until = (last: number): number => (last - epoch) * (history.at(-1)?.seconds ?? own.seconds / fraction);
       const training: TrainingUpdate = {
         ...{ description: describeTraining(sample), lossAxis: LOSS_AXIS, bestEpoch: history.length, epochs },
+        ...{ isValidated: false, isResumable: false },
         points: [...history.map((done, i) => point(done, i + 1)), point(own, epoch)],
         secondsLeft: [until(history.length + 1), until(epochs)],
       };

@@ -55,7 +55,15 @@ export class LiveCurves {
       history.length > 0 ? this.trail.filter((point) => point.epoch - history.length > 0.2).slice(-1) : this.trail;
     const points = [...history.map(curvePoint), ...trail];
     this.send(
-      { ...this.about, points, bestEpoch, epochs, secondsLeft: [until(soonest), until(epochs)] },
+      {
+        ...this.about,
+        isValidated: true,
+        isResumable: true,
+        points,
+        bestEpoch,
+        epochs,
+        secondsLeft: [until(soonest), until(epochs)],
+      },
       Math.min(1, epoch / soonest),
     );
   }
