@@ -16,9 +16,11 @@ import {
 import { Random } from "../../server/src/compute/random";
 import { sequence } from "../../server/src/compute/shared";
 import { runtime } from "../../server/src/compute/tensor/runtime";
-import { folderWith, publicData, scratch, stroma, THOROUGH } from "../support/fixtures";
+import { folderWith, publicData, THOROUGH } from "../support/fixtures";
+import { inTurn } from "../support/in-process";
 import { largestGap } from "../support/numerics";
-import { plantedCells, runOf, trainOn } from "../support/planted";
+import { plantedCells, runOf } from "../support/planted";
+import { refusalOf, trainHere } from "../support/training";
 
 const QUICK = "--k 9 --epochs 3 --batch-size 64";
 const roleOf = (i) => (i % 7 === 0 ? "test" : i % 7 === 1 ? "val" : "train");
@@ -34,8 +36,8 @@ const positionsOf = (cells) => ({
 describe("planted truth", () => {
   const cells = plantedCells(4000);
 
-  test("a planted gradient is found on both axes, beside all four baselines", () => {
-    const { summary, table, record } = trainOn(runOf(cells), "--epochs 15");
+  test("a planted gradient is found on both axes, beside all four baselines", async () => {
+    const { summary, table, record } = await trainHere(runOf(cells), "--epochs 15");
     expect(Math.min(summary.r2X, summary.r2Y)).toBeGreaterThan(0.85);
     expect([summary.cellsTrain, summary.cellsValidation, summary.cellsTest, summary.model]).toEqual([
       2800,
@@ -60,19 +62,19 @@ describe("planted truth", () => {
     expect(table("extreme_errors")[0].cell_id).toBe(tested[errors.indexOf(Math.max(...errors))].cell_id);
   });
 
-  test("with the positions shuffled, nothing is found", () => {
+  test("with the positions shuffled, nothing is found", async () => {
     const order = new Random(1).permutation(cells.length);
     const shuffled = cells.map(({ values }, i) => ({ ...cells[order[i]], values }));
-    const { summary, table } = trainOn(runOf(shuffled), "--k 19 --patience 5");
+    const { summary, table } = await trainHere(runOf(shuffled), "--k 19 --patience 5");
     expect(Math.max(summary.r2X, summary.r2Y, ...table("baseline_metrics").map(({ R2_mean }) => R2_mean))).toBeLessThan(
       0.05,
     );
     expect([summary.ending, summary.epochs]).toEqual(["patience", summary.bestEpoch + 5]);
   });
 
-  test("a gradient in x alone is found in x alone, from RNA alone", () => {
+  test("a gradient in x alone is found in x alone, from RNA alone", async () => {
     const rnaOnly = plantedCells(2000, { axes: [1, 0] }).map((cell) => ({ ...cell, values: cell.values.slice(0, 50) }));
-    const { summary, record } = trainOn(
+    const { summary, record } = await trainHere(
       runOf(rnaOnly),
       "--k 9 --epochs 12 --batch-size 100 --cross-attention --baselines none",
     );
@@ -86,13 +88,13 @@ describe("planted truth", () => {
     "--model gat-base --graph-blocks 16x2,16x1 --dropout 0.1 --epochs 30 --batch-size 100",
     "--pooling --cross-attention --loss mae --metric euclidean --epochs 15 --batch-size 100",
     "--split blocks --block-size 200 --buffer 20 --epochs 15 --batch-size 100",
-  ])("%s finds the gradient too", (flags) => {
-    const { summary } = trainOn(runOf(cells.slice(0, 2000)), `--k 9 --baselines ridge ${flags}`);
+  ])("%s finds the gradient too", async (flags) => {
+    const { summary } = await trainHere(runOf(cells.slice(0, 2000)), `--k 9 --baselines ridge ${flags}`);
     expect(summary.r2Mean).toBeGreaterThan(0.75);
   });
 
-  test.runIf(THOROUGH)("the mouse brain is placed far better than by its centre", (context) => {
-    const { summary, table } = trainOn(
+  test.runIf(THOROUGH)("the mouse brain is placed far better than by its centre", async (context) => {
+    const { summary, table } = await trainHere(
       publicData("xenium-brain-subset-v1", context),
       "--epochs 3 --baselines knn,ridge",
     );
@@ -108,34 +110,44 @@ describe("honesty", () => {
     cells.map((cell, i) => (roleOf(i) === role ? { ...cell, x: 1e5 - 7 * i, y: (i * i) % 3000 } : cell));
   const [run, movedTest] = [runOf(cells), runOf(moved("test"))];
 
-  test.each(["", "--graph global"])("moving the test cells changes no weight, history or prediction (%s)", (flags) => {
-    const [before, after] = [run, movedTest].map((input) => trainOn(input, `${QUICK} ${flags}`, "--split", split));
-    expect(after.checkpoint().equals(before.checkpoint())).toBe(true);
-    expect([history(after), guesses(after)]).toEqual([history(before), guesses(before)]);
-    expect(after.summary.meanError).toBeGreaterThan(100 * before.summary.meanError);
-    expect(before.summary.exposedTestFraction).toBe(0);
-  });
+  test.each(["", "--graph global"])(
+    "moving the test cells changes no weight, history or prediction (%s)",
+    async (flags) => {
+      const [before, after] = await inTurn(
+        [run, movedTest],
+        async (input) => await trainHere(input, `${QUICK} ${flags}`, "--split", split),
+      );
+      expect(after.checkpoint().equals(before.checkpoint())).toBe(true);
+      expect([history(after), guesses(after)]).toEqual([history(before), guesses(before)]);
+      expect(after.summary.meanError).toBeGreaterThan(100 * before.summary.meanError);
+      expect(before.summary.exposedTestFraction).toBe(0);
+    },
+  );
 
-  test("moving the validation cells changes nothing that is learnt", () => {
-    const [before, after] = [run, runOf(moved("val"))].map((input) =>
-      trainOn(input, `${QUICK} --epochs 1`, "--split", split),
+  test("moving the validation cells changes nothing that is learnt", async () => {
+    const [before, after] = await inTurn(
+      [run, runOf(moved("val"))],
+      async (input) => await trainHere(input, `${QUICK} --epochs 1`, "--split", split),
     );
     expect(after.checkpoint().equals(before.checkpoint())).toBe(true);
   });
 
-  test("changing one test cell's features changes no other prediction", () => {
+  test("changing one test cell's features changes no other prediction", async () => {
     const changed = cells.with(7, { ...cells[7], values: cells[100].values.map((value) => 3 * value + 1) });
-    const [before, after] = [run, runOf(changed)].map((input) => guesses(trainOn(input, QUICK, "--split", split)));
+    const [before, after] = await inTurn([run, runOf(changed)], async (input) =>
+      guesses(await trainHere(input, QUICK, "--split", split)),
+    );
     expect(after[7]).not.toEqual(before[7]);
     expect(after.toSpliced(7, 1)).toEqual(before.toSpliced(7, 1));
   });
 
-  test("the original protocol scores well on pure noise, and everything it writes says that it is not valid", () => {
+  test("the original protocol scores well on pure noise, and everything it writes says that it is not valid", async () => {
     const noise = runOf(plantedCells(300, { axes: [0, 0] }), { types: new Array(55).fill("Protein Expression") });
     const flags =
       "--protein-width 64 --k 19 --dropout 0 --lambda-smooth 0 --epochs 60 --batch-size 50 --lr 0.005 --baselines knn";
-    const [honest, leaking] = ["honest", "original"].map((protocol) =>
-      trainOn(noise, `${flags} --protocol ${protocol}`),
+    const [honest, leaking] = await inTurn(
+      ["honest", "original"],
+      async (protocol) => await trainHere(noise, `${flags} --protocol ${protocol}`),
     );
     expect(honest.summary.r2Mean).toBeLessThan(0.05);
     expect(leaking.summary.r2Mean).toBeGreaterThan(0.5);
@@ -215,7 +227,7 @@ test.each(["local", "global"])(
   "the exported %s model gives the result's predictions from features made by hand",
   async (graph) => {
     const cells = plantedCells(140);
-    const { out, table } = trainOn(
+    const { out, table } = await trainHere(
       runOf(cells),
       `--k 4 --epochs 3 --graph ${graph} --baselines none`,
       "--split",
@@ -252,7 +264,7 @@ test.each(["local", "global"])(
   },
 );
 
-test("what cannot work is refused, with the way out", () => {
+test("what cannot work is refused, with the way out", async () => {
   const cells = plantedCells(60);
   const run = runOf(cells);
   const flat = runOf(cells.map((cell) => ({ ...cell, y: 5 })));
@@ -271,17 +283,7 @@ test("what cannot work is refused, with the way out", () => {
     [run, "--lr 1e30 --baselines none", "no longer a finite number"],
     [run, `--cache ${run}/cache`, "never writes into a run"],
   ]) {
-    const { status, stderr } = stroma([
-      "run",
-      "position-gnn",
-      input,
-      "--out",
-      join(scratch(), "out"),
-      "--device",
-      "cpu",
-      ...flags.split(" ").filter(Boolean),
-    ]);
-    expect([status, stderr.trim().split("\n").at(-1)]).toEqual([2, expect.stringContaining(message)]);
+    expect(await refusalOf(input, flags)).toEqual([2, expect.stringContaining(message)]);
   }
-  expect(trainOn(run, "--epochs 1").record.warnings.join()).toContain("so k is 41 and not 49");
+  expect((await trainHere(run, "--epochs 1")).record.warnings.join()).toContain("so k is 41 and not 49");
 });

@@ -7,20 +7,22 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { decodeSafetensors, encodeSafetensors } from "../../server/src/formats/safetensors/safetensors";
 import { FileError } from "../../server/src/support/errors";
+import { lazy } from "../../server/src/support/lazy";
 import { CLI, cutShort, scratch, stroma, THOROUGH } from "../support/fixtures";
+import { inTurn, stromaHere } from "../support/in-process";
 import { largestGap } from "../support/numerics";
 import { plantedCells, runOf, SOFTWARE_GPU, trainOn, vectorIn } from "../support/planted";
+import { refusalOf, trainHere } from "../support/training";
 
 const cells = plantedCells(400);
 const run = runOf(cells);
 const FLAGS = "--k 9 --batch-size 64 --baselines none";
 const column = ({ table }, name, key) => table(name).map((row) => Number(row[key]));
-const failure = (input, ...flags) =>
-  stroma(["run", "position-gnn", input, "--out", join(scratch(), "out"), "--device", "cpu", ...flags]);
 
-test("threads and workers change nothing, dropout included", () => {
-  const [one, ...others] = ["--threads 1", "--threads 3", "--workers 2", "--workers 3"].map((flags) =>
-    trainOn(run, `${FLAGS} --epochs 3 --graph-blocks 16x2,8x1 ${flags}`),
+test("threads and workers change nothing, dropout included", async () => {
+  const [one, ...others] = await inTurn(
+    ["--threads 1", "--threads 3", "--workers 2", "--workers 3"],
+    async (flags) => await trainHere(run, `${FLAGS} --epochs 3 --graph-blocks 16x2,8x1 ${flags}`),
   );
   for (const other of others) {
     expect(largestGap(vectorIn(other, "last."), vectorIn(one, "last."))).toBeLessThan(1e-7);
@@ -28,7 +30,7 @@ test("threads and workers change nothing, dropout included", () => {
   }
   expect(
     largestGap(
-      vectorIn(trainOn(run, `${FLAGS} --epochs 3 --graph-blocks 16x2,8x1 --seed 1`), "last."),
+      vectorIn(await trainHere(run, `${FLAGS} --epochs 3 --graph-blocks 16x2,8x1 --seed 1`), "last."),
       vectorIn(one, "last."),
     ),
   ).toBeGreaterThan(0.01);
@@ -61,9 +63,9 @@ describe.skipIf(!SOFTWARE_GPU)("on WebGPU, with no fallback to the CPU", () => {
   test.each([
     "--device auto --cross-attention --graph-blocks 16x2,8x1",
     ...(THOROUGH ? ["--device gpu --workers 2 --pooling --loss mae", "--device gpu --graph global"] : []),
-  ])("%s trains as the CPU does", (flags) => {
+  ])("%s trains as the CPU does", async (flags) => {
     const shared = `${FLAGS} --model joint-small --max-cells 180 --epochs 2 ${flags}`;
-    const [gpu, cpu] = [trainOn(run, shared, SOFTWARE_GPU), trainOn(run, `${shared} --device cpu --workers 1`)];
+    const [gpu, cpu] = [trainOn(run, shared, SOFTWARE_GPU), await trainHere(run, `${shared} --device cpu --workers 1`)];
     expect([gpu.record.device, cpu.record.device]).toEqual(["webgpu", "cpu"]);
     expect(largestGap(vectorIn(gpu, "adamw_first."), vectorIn(cpu, "adamw_first."))).toBeLessThan(1e-5);
     for (const key of ["train_loss", "val_loss"])
@@ -74,6 +76,7 @@ describe.skipIf(!SOFTWARE_GPU)("on WebGPU, with no fallback to the CPU", () => {
 
 describe.skipIf(process.platform === "win32")("an interrupted job", () => {
   const flags = `${FLAGS} --epochs 40 --patience 40`;
+  const unbroken = lazy(async () => (await trainHere(run, flags)).checkpoint());
 
   async function interrupt(signal, out, cache) {
     const child = spawn(process.execPath, [
@@ -100,9 +103,9 @@ describe.skipIf(process.platform === "win32")("an interrupted job", () => {
     const [out, cache] = [join(scratch(), "out"), scratch()];
     await interrupt("SIGKILL", out, cache);
     expect(existsSync(out)).toBe(false);
-    const resumed = trainOn(run, flags, "--cache", cache);
+    const resumed = await trainHere(run, flags, "--cache", cache);
     expect(resumed.summary.resumedAfterEpoch).toBeGreaterThanOrEqual(3);
-    expect(resumed.checkpoint().equals(trainOn(run, flags).checkpoint())).toBe(true);
+    expect(resumed.checkpoint().equals(await unbroken())).toBe(true);
     expect(readdirSync(cache).filter((name) => name.startsWith("checkpoint"))).toEqual([]);
   });
 
@@ -114,37 +117,39 @@ describe.skipIf(process.platform === "win32")("an interrupted job", () => {
     expect(summary).toMatchObject({ ending: "stopped", cellsTest: 60 });
     expect(summary.epochs).toBeLessThan(40);
     expect(
-      stroma([
-        "run",
-        "position-gnn",
-        run,
-        "--out",
-        out,
-        "--device",
-        "cpu",
-        "--resume",
-        "--epochs",
-        "40",
-        "--patience",
-        "40",
-      ]).status,
+      (
+        await stromaHere([
+          "run",
+          "position-gnn",
+          run,
+          "--out",
+          out,
+          "--device",
+          "cpu",
+          "--resume",
+          "--epochs",
+          "40",
+          "--patience",
+          "40",
+        ])
+      ).status,
     ).toBe(0);
     expect(JSON.parse(read("result.json")).summary.resumedAfterEpoch).toBe(summary.epochs);
-    expect(read("spatial_gat_model.safetensors").equals(trainOn(run, flags).checkpoint())).toBe(true);
+    expect(read("spatial_gat_model.safetensors").equals(await unbroken())).toBe(true);
   });
 });
 
-test("the best epoch's weights are scored, not the last's", () => {
+test("the best epoch's weights are scored, not the last's", async () => {
   const noise = runOf(plantedCells(200, { axes: [0, 0] }));
-  const long = trainOn(noise, `${FLAGS} --lr 0.01 --patience 8`);
-  const short = trainOn(noise, `${FLAGS} --lr 0.01 --epochs ${long.summary.bestEpoch}`);
+  const long = await trainHere(noise, `${FLAGS} --lr 0.01 --patience 8`);
+  const short = await trainHere(noise, `${FLAGS} --lr 0.01 --epochs ${long.summary.bestEpoch}`);
   expect(long.summary.epochs).toBe(long.summary.bestEpoch + 8);
   expect(long.table("predictions")).toEqual(short.table("predictions"));
 });
 
-test("a checkpoint predicts again, and refuses other features, data or settings, and damage", () => {
-  const first = trainOn(run, `${FLAGS} --epochs 2`);
-  expect(trainOn(run, "--epochs 0 --baselines none", "--checkpoint", first.out).table("predictions")).toEqual(
+test("a checkpoint predicts again, and refuses other features, data or settings, and damage", async () => {
+  const first = await trainHere(run, `${FLAGS} --epochs 2`);
+  expect((await trainHere(run, "--epochs 0 --baselines none", "--checkpoint", first.out)).table("predictions")).toEqual(
     first.table("predictions"),
   );
   const damaged = join(scratch(), "damaged");
@@ -158,23 +163,24 @@ test("a checkpoint predicts again, and refuses other features, data or settings,
     [run, [damaged], "spatial_gat_model.safetensors: it is incomplete"],
     [run, [scratch()], "has no spatial_gat_model.json"],
   ]) {
-    expect(failure(input, "--baselines", "none", "--checkpoint", ...flags)).toMatchObject({
-      status: 2,
-      stderr: expect.stringContaining(message),
-    });
+    expect(await refusalOf(input, "--baselines none", "--checkpoint", ...flags)).toEqual([
+      2,
+      expect.stringContaining(message),
+    ]);
   }
 });
 
-test("the graph is reused, and built again if it is damaged or one count changes", () => {
+test("the graph is reused, and built again if it is damaged or one count changes", async () => {
   const cache = scratch();
   const stamps = () => readdirSync(cache).map((name) => statSync(join(cache, name, "data")).mtimeMs);
-  const go = (input, more = "") => trainOn(input, `${FLAGS} --epochs 1 ${more}`, "--cache", cache).table("predictions");
-  const [expected, built] = [go(run), stamps()];
-  go(run, "--lr 0.01");
+  const go = async (input, more = "") =>
+    (await trainHere(input, `${FLAGS} --epochs 1 ${more}`, "--cache", cache)).table("predictions");
+  const [expected, built] = [await go(run), stamps()];
+  await go(run, "--lr 0.01");
   expect(stamps()).toEqual(built);
   for (const name of readdirSync(cache)) cutShort(join(cache, name, "data"));
-  expect(go(run)).toEqual(expected);
-  go(runOf(cells.with(3, { ...cells[3], values: cells[3].values.with(0, 99) })));
+  expect(await go(run)).toEqual(expected);
+  await go(runOf(cells.with(3, { ...cells[3], values: cells[3].values.with(0, 99) })));
   expect(stamps().length).toBe(2 * built.length);
 });
 
