@@ -6,6 +6,7 @@ import { Engine } from "../../server/src/compute/images/engine";
 import { smoothTask } from "../../server/src/compute/images/blobs";
 import { emptyVolume } from "../../server/src/compute/images/volume";
 import { Program } from "../../server/src/compute/tensor/program";
+import { classifyTask } from "../../server/src/compute/training/classify";
 import { scratch } from "../support/fixtures";
 import { analyseHere } from "../support/in-process";
 import { plantedCells, runOf } from "../support/planted";
@@ -57,4 +58,13 @@ test("so does an image stage", async () => {
   runsLeft = 0;
   const engine = new Engine({ provider: "webgpu" }, 1, 64);
   await expect(engine.run(smoothTask, { plane: emptyVolume([1, 8, 8]), sigma: 1 })).rejects.toThrow(ADVICE);
+});
+
+test("and a classifier", async () => {
+  runsLeft = 1;
+  const job = {
+    ...{ points: { count: 4, dimensions: 1, values: Float32Array.of(0, 1, 2, 3) }, cells: Int32Array.of(0, 1, 2, 3) },
+    ...{ labels: Uint8Array.of(0, 1, 0, 1), counts: { training: 2, validation: 0 }, widths: [2], maxEpochs: 3 },
+  };
+  await expect(classifyTask.run({ ...job, stopBy: "loss", seed: 0, provider: "webgpu" })).rejects.toThrow(ADVICE);
 });

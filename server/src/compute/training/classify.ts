@@ -9,6 +9,7 @@ import { sequence } from "../shared";
 import type { Provider } from "../tensor/runtime";
 import { defineTask } from "../workers";
 import { freshState } from "./adamw";
+import { explainGpuFailure } from "./gpu-failure";
 import { initialWeights, type Layout } from "./layers";
 import { FusedLearner } from "./learners";
 import { cutInto, layoutOf } from "./problem";
@@ -110,7 +111,7 @@ async function train(
   return { weights: kept ?? (await learner.read()).weights, epochs };
 }
 
-export const classifyTask = defineTask("classify", async (job: Classification): Promise<Classifier> => {
+async function classify(job: Classification): Promise<Classifier> {
   const { points, cells, labels, counts, widths, seed, provider } = job;
   const { examples, layout, learner } = await loaded.get(
     JSON.stringify([points.dimensions, widths, provider]),
@@ -153,4 +154,8 @@ export const classifyTask = defineTask("classify", async (job: Classification): 
       labels.subarray(fitted),
     ),
   };
-});
+}
+
+export const classifyTask = defineTask("classify", (job: Classification) =>
+  classify(job).catch(explainGpuFailure(job.provider, "Run it again with --device cpu.")),
+);
