@@ -242,3 +242,77 @@ export function volcanoPlot(
     ],
   };
 }
+
+/** A line per series. */
+export function lineChart(
+  series: [name: string, points: [x: number, y: number][]][],
+  titles: [x: string, y: string],
+  format = "~g",
+): FigureSpec {
+  const domain = series.map(([name]) => name);
+  return {
+    width: 260,
+    height: 200,
+    data: { values: series.flatMap(([name, points]) => points.map(([x, y]) => ({ name, x, y }))) },
+    mark: { type: "line", point: series.every(([, points]) => points.length < 10) },
+    encoding: {
+      x: { field: "x", type: "quantitative", title: titles[0], axis: { tickCount: 6 } },
+      y: { field: "y", type: "quantitative", title: titles[1], scale: { zero: false }, axis: { format } },
+      color: {
+        field: "name",
+        title: null,
+        scale: { domain, range: domain.map((_, i) => categoryColor(i)) },
+        ...(series.length === 1 && { legend: null }),
+      },
+    },
+  };
+}
+
+/** Counts in equal bins from 0 to 1, with a dashed line at each threshold. */
+export function thresholdBars(counts: Float64Array, thresholds: number[], titles: [x: string, y: string]): FigureSpec {
+  const x = { field: "from", type: "quantitative", title: titles[0], scale: { domain: [0, 1] as number[] } } as const;
+  const bars = Array.from(counts, (count, bin) => ({
+    count,
+    from: bin / counts.length,
+    to: (bin + 1) / counts.length,
+  }));
+  return {
+    width: 280,
+    height: 200,
+    layer: [
+      {
+        data: { values: bars },
+        mark: { type: "bar", color: categoryColor(0), binSpacing: 0.5 },
+        encoding: {
+          x: { ...x, bin: { binned: true }, axis: { tickCount: 5 } },
+          x2: { field: "to" },
+          y: { field: "count", type: "quantitative", title: titles[1] },
+        },
+      },
+      {
+        data: { values: thresholds.map((from) => ({ from })) },
+        mark: { type: "rule", strokeDash: [4, 3] },
+        encoding: { x },
+      },
+    ],
+  };
+}
+
+export function groupScatter(
+  points: (readonly [x: number, y: number, group: string])[],
+  titles: [x: string, y: string],
+  domain: string[],
+  range: string[],
+): FigureSpec {
+  return {
+    width: 220,
+    height: 220,
+    data: { values: points.map(([x, y, group]) => ({ x: Number(x.toFixed(2)), y: Number(y.toFixed(2)), group })) },
+    mark: { type: "circle", size: 10, aria: false },
+    encoding: {
+      x: { field: "x", type: "quantitative", title: titles[0], axis: { grid: false } },
+      y: { field: "y", type: "quantitative", title: titles[1], axis: { grid: false } },
+      color: { field: "group", title: null, scale: { domain, range }, legend: { symbolSize: 80 } },
+    },
+  };
+}

@@ -1,7 +1,8 @@
 /** Pictures inside a specification: the data are pixels, while axes and legend stay as text and lines. */
 import { encode } from "fast-png";
 import type { LayerSpec, UnitSpec } from "vega-lite/types_unstable/spec/index.js";
-import { Grid, sumByGroup } from "../compute/grid";
+import { sumByGroup } from "../compute/by-group";
+import { Grid } from "../compute/grid";
 import type { FigureSpec } from "../protocol/figure";
 import { extentOf, type Box } from "../protocol/geometry";
 import { RAMP, rampIndex, rampRange, toRgb } from "../protocol/palette";

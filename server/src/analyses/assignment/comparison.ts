@@ -1,7 +1,8 @@
 /** What a result's tab shows of the cells before and after. */
 import { descendingOrder, mean, median, sum } from "../../compute/statistics";
 import { namedBars } from "../../figures/charts";
-import { countScatter, shareDots, tissuePicture, twoHistograms, type TissuePicture } from "../../figures/comparison";
+import { countScatter, shareDots, twoHistograms } from "../../figures/comparison";
+import { tissuePicture, type TissuePicture } from "../../figures/tissue-picture";
 import { panels } from "../../figures/raster";
 import { bound, rowsOf, sql } from "../../formats/tables/relation";
 import { boundsOf, measure, nestedOf, shapeCount, type Geometry } from "../../model/geometry";

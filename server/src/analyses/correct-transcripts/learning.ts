@@ -3,7 +3,7 @@ import { candidatesTask, HELD, type Candidates, type Neighbourhood } from "../..
 import { untypicalOfRows } from "../../compute/correction/expression";
 import { GATES, type GatePrior } from "../../compute/correction/gates";
 import { RATE, trainGates, type GateEpoch, type TrainingSet } from "../../compute/correction/train";
-import { sumByGroup } from "../../compute/grid";
+import { sumByGroup } from "../../compute/by-group";
 import { nearestNeighbours } from "../../compute/neighbours/nearest-neighbours";
 import { planarNeighbours } from "../../compute/neighbours/planar";
 import { principalComponents, projectRows, type Points } from "../../compute/pca";

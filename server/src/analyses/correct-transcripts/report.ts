@@ -2,13 +2,12 @@
 import { logChances, typeScores, type GateModel } from "../../compute/correction/gates";
 import { RATE, type GateEpoch } from "../../compute/correction/train";
 import { byLogWeights } from "../../compute/draws";
-import { sumByGroup } from "../../compute/grid";
+import { sumByGroup } from "../../compute/by-group";
 import { Random } from "../../compute/random";
 import { copyRows, type SparseRows } from "../../compute/sparse";
 import { descendingOrder } from "../../compute/statistics";
 import { Workers } from "../../compute/workers";
-import { dotPlot, heatMap } from "../../figures/charts";
-import { groupScatter, lineChart, thresholdBars } from "../../figures/comparison";
+import { dotPlot, groupScatter, heatMap, lineChart, thresholdBars } from "../../figures/charts";
 import { panels } from "../../figures/raster";
 import { rowsOf, sql } from "../../formats/tables/relation";
 import { seriesOf, type Series } from "../../model/frame";

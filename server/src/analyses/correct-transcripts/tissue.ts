@@ -1,7 +1,7 @@
 /** The cells as the correction sees them: their counts, outlines and types, with their transcripts dealt to tiles. */
 import { join } from "node:path";
 import { HELD, type Neighbourhood } from "../../compute/correction/candidates";
-import { sumByGroup } from "../../compute/grid";
+import { sumByGroup } from "../../compute/by-group";
 import { planarNeighbours } from "../../compute/neighbours/planar";
 import { int32s, sequence, sharedFloat32s, sharedInt32s } from "../../compute/shared";
 import { copyRows, type SparseRows } from "../../compute/sparse";

@@ -1,5 +1,6 @@
 /** The grid of regions of interest, and the patches chosen from it. */
-import { Grid, meanByGroup, sumByGroup } from "../../compute/grid";
+import { meanByGroup, sumByGroup } from "../../compute/by-group";
+import { Grid } from "../../compute/grid";
 import { descendingOrder, indicesWhere } from "../../compute/statistics";
 import type { Positions } from "../../model/dataset";
 import { extentOf } from "../../protocol/geometry";

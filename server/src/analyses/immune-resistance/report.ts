@@ -1,5 +1,5 @@
 /** The screen in words, as summary.json and report.md. */
-import { meanByGroup, sumByGroup } from "../../compute/grid";
+import { meanByGroup, sumByGroup } from "../../compute/by-group";
 import { mean, sum } from "../../compute/statistics";
 import { counted, formatNumber } from "../../protocol/text";
 import { falling, markdownList, markdownTable, markdownText } from "../outputs";

@@ -1,6 +1,6 @@
 /** The screen's summary tables, under pyXenium's names and with its columns first. */
 import { pearson } from "../../compute/correlation";
-import { meanByGroup, sumByGroup } from "../../compute/grid";
+import { meanByGroup, sumByGroup } from "../../compute/by-group";
 import { mean } from "../../compute/statistics";
 import type { CategoryColumn } from "../../model/columns";
 import { compareText } from "../../support/collections";

@@ -1,4 +1,4 @@
-import { sumByGroup } from "../../compute/grid";
+import { sumByGroup } from "../../compute/by-group";
 import { CALLS } from "../../compute/labels/doublets";
 import { positionsAmong } from "../../compute/shared";
 import { crossCounts, sum } from "../../compute/statistics";

@@ -1,5 +1,5 @@
 /** What the three methods have in common. */
-import { sumByGroup } from "../../compute/grid";
+import { sumByGroup } from "../../compute/by-group";
 import type { SparseRows } from "../../compute/sparse";
 import { sum } from "../../compute/statistics";
 import type { Report, Workers } from "../../compute/workers";

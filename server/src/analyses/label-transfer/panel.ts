@@ -1,6 +1,6 @@
 /** How well each shared gene's mean in the run follows its mean in the reference. */
 import { pearson } from "../../compute/correlation";
-import { sumByGroup } from "../../compute/grid";
+import { sumByGroup } from "../../compute/by-group";
 import { descendingOrder, mean } from "../../compute/statistics";
 import { densityScatter, panels } from "../../figures/raster";
 import type { Figure, FigureSpec } from "../../protocol/figure";

@@ -1,4 +1,4 @@
-import { sumByGroup } from "../../compute/grid";
+import { sumByGroup } from "../../compute/by-group";
 import { positionsAmong } from "../../compute/shared";
 import { crossCounts, median, sum } from "../../compute/statistics";
 import type { CsvColumn } from "../../formats/text/write-csv";

@@ -1,5 +1,5 @@
 /** Which types the panel can tell apart at the run's depth, and how far the methods agree. */
-import { sumByGroup } from "../../compute/grid";
+import { sumByGroup } from "../../compute/by-group";
 import { Random } from "../../compute/random";
 import { canonicalize, copyRows, rowSums } from "../../compute/sparse";
 import { crossCounts, indicesWhere, median, sum } from "../../compute/statistics";

@@ -1,6 +1,6 @@
 /** Does a protein's intensity follow its gene's transcript density across the tissue? */
 import { correlationPValue, partialCorrelation, pearson, spearman } from "../../compute/correlation";
-import { meanByGroup } from "../../compute/grid";
+import { meanByGroup } from "../../compute/by-group";
 import { shiftedMapsTask, shiftPValue } from "../../compute/shifts";
 import { adjustKnownPValues, indicesWhere } from "../../compute/statistics";
 import type { Workers } from "../../compute/workers";

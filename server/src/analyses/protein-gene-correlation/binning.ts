@@ -1,5 +1,6 @@
 /** Lays a grid over the tissue, and counts cells and transcripts in it. */
-import { Grid, sumByGroup } from "../../compute/grid";
+import { sumByGroup } from "../../compute/by-group";
+import { Grid } from "../../compute/grid";
 import type { Dataset, Positions, Transcripts } from "../../model/dataset";
 import { extentOf, joinBoxes, type Box } from "../../protocol/geometry";
 import { UserError } from "../../support/errors";

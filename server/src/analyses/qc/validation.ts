@@ -1,5 +1,5 @@
 /** Checks that a run is whole and agrees with itself, and with any counts that are expected of it. */
-import { sumByGroup } from "../../compute/grid";
+import { sumByGroup } from "../../compute/by-group";
 import { sum } from "../../compute/statistics";
 import { countMatched, matchIds } from "../../model/columns";
 import { PART_NAMES, type Dataset } from "../../model/dataset";

@@ -3,7 +3,7 @@ import { kMeansTask } from "../../compute/kmeans";
 import { SKETCH_DIMENSIONS, Sketcher } from "../../compute/segmentation/factors";
 import { sequence } from "../../compute/shared";
 import { median, sum } from "../../compute/statistics";
-import { lineChart } from "../../figures/comparison";
+import { lineChart } from "../../figures/charts";
 import { gridMap } from "../../figures/raster";
 import { categoryColumn } from "../../model/columns";
 import { seriesOf, type Series } from "../../model/frame";

@@ -1,6 +1,6 @@
 /** Groups and genes in bands of distance around a region. */
 import { pearsonOfSums } from "../../compute/correlation";
-import { sumByGroup } from "../../compute/grid";
+import { sumByGroup } from "../../compute/by-group";
 import { crossCounts, median, sum } from "../../compute/statistics";
 import { heatMap } from "../../figures/charts";
 import { tissueMap } from "../../figures/point-map";

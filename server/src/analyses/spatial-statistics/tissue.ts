@@ -1,7 +1,7 @@
 /** The cells that have a position, with their groups and expression. */
 import { basename, dirname, join } from "node:path";
 import * as z from "zod";
-import { sumByGroup } from "../../compute/grid";
+import { sumByGroup } from "../../compute/by-group";
 import type { NeighbourTable } from "../../compute/neighbours/exact";
 import { float64s, sequence } from "../../compute/shared";
 import { selectSubmatrix, type SparseRows } from "../../compute/sparse";

@@ -1,5 +1,5 @@
 /** How often one group's points have another's as neighbours, against the exact moments under shuffled labels. */
-import { sumByGroup } from "../grid";
+import { sumByGroup } from "../by-group";
 import type { NeighbourTable } from "../neighbours/exact";
 import { sum } from "../statistics";
 import { hasEdge } from "./edges";
