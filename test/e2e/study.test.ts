@@ -65,7 +65,10 @@ describe.skipIf(!hasBrowser)("a study from the editor", () => {
     await (await editor.panel("study")).getByText("Trust this workspace in order to run a study").waitFor();
     await editor.screenshot("study-restricted");
     await editor.command("Workspaces: Manage Workspace Trust");
-    await page.getByRole("button", { name: /^Trust/ }).first().click();
+    await page
+      .getByRole("button", { name: /^Trust/ })
+      .first()
+      .click();
     await page.getByText("You trust this folder").waitFor();
     await page.keyboard.press("Escape");
     await editor.command("View: Close All Editors");
