@@ -197,13 +197,12 @@ class Editor {
     await expect.poll(isChosen, { timeout: JOB_MS }).toBe(true);
   }
 
-  /** Presses a form's Run, again if the page moved from under the click, until the form reacts. */
+  /** Presses a form's Run, again if the page moved from under the click, until the job has started. */
   async run(form) {
-    const button = form.getByRole("button", { name: "Run", exact: true });
     const hasReacted = async () => {
-      if (form.isDetached() || (await button.isHidden())) return true;
-      await button.click({ timeout: 20_000 });
-      await form.locator(".inputs[inert], footer [role=alert]").first().waitFor({ state: "attached", timeout: 20_000 });
+      if ((await form.locator(".inputs[inert]").count()) > 0) return true;
+      await form.getByRole("button", { name: "Run", exact: true }).click({ timeout: 20_000 });
+      await form.locator(".inputs[inert]").waitFor({ state: "attached", timeout: 20_000 });
       return true;
     };
     await expect.poll(() => hasReacted().catch(() => form.isDetached())).toBe(true);
