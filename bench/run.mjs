@@ -12,7 +12,7 @@ import { benchMerfish, benchMerfishAccuracy, benchMerfishBlanks, benchMerfishTil
 import { benchOpen } from "./open.mjs";
 import { benchProbes } from "./probes.mjs";
 import { benchClassifier, benchCorrelation, benchResistance } from "./protein.mjs";
-import { benchCorrection, benchResegment, benchSegmentationScale } from "./segmentation.mjs";
+import { benchCorrection, benchResegment } from "./segmentation.mjs";
 import { gigabytes } from "./report.mjs";
 import { benchScale } from "./scale.mjs";
 import { SCRATCH, simulatedRun } from "./setup.mjs";
@@ -40,7 +40,7 @@ const BENCHES = {
   "missing-types": benchMissingTypes,
   resegment: benchResegment,
   correction: benchCorrection,
-  "segmentation-scale": benchSegmentationScale,
+  "segmentation-scale": () => benchScale({ only: "resegment,correct-transcripts" }),
   merfish: benchMerfish,
   "merfish-tiles": benchMerfishTiles,
   "merfish-accuracy": benchMerfishAccuracy,

@@ -43,8 +43,11 @@ function stained(run, size) {
   return folder;
 }
 
-/** A square at the slide's corner that holds about so many cells. */
-const boxOf = (cells) => ["--box", [0, 0, 1, 1].map((end) => end * CELL_SPACING_UM * Math.sqrt(cells)).join()];
+/** A square with room for about so many cells, whose corner is at `from` on both axes. */
+const boxOf = (cells, from = 0) => [
+  "--box",
+  [0, 0, 1, 1].map((end) => from + end * CELL_SPACING_UM * Math.sqrt(cells)).join(),
+];
 const onSlide =
   (flags = () => []) =>
   (size) => [slide(size), ...flags(slide(size), size)];
@@ -67,7 +70,8 @@ export const SCALE_CASES = {
   "immune-resistance": onSlide(),
   "position-gnn": withFlags("--device", "cpu"),
   "correct-transcripts": withTypes("--device", "cpu"),
-  resegment: onSlide((_, size) => boxOf(size * 1000)),
+  resegment: onSlide((_, size) => boxOf(size * 1000, 1500 * Math.sqrt(size))),
+  "resegment briefly": withFlags("--burnin-samples", 0, "--samples", 1, "--recorded-samples", 1, "--hillclimb", 0),
   crop: onSlide((_, size) => boxOf((size * USUAL_CELLS) / 2)),
   aggregate: onSlide(),
   rasterize: onSlide(),

@@ -6,10 +6,10 @@ import { analyse, SCRATCH } from "./setup.mjs";
 
 async function costOf(name, size) {
   const [input, ...flags] = await SCALE_CASES[name](size);
-  const { record, out, ...cost } = await analyse(name.split(" ")[0], input, flags);
+  const { record, ...cost } = await analyse(name.split(" ")[0], input, flags);
   console.error(JSON.stringify({ name, size, ...cost, timings: record.timings }));
   // A slide's results and caches take several gigabytes.
-  for (const folder of [out, SCRATCH]) rmSync(folder, { recursive: true, force: true });
+  rmSync(SCRATCH, { recursive: true, force: true });
   return `${seconds(cost.seconds)}, ${gigabytes(cost.peakBytes)}`;
 }
 

@@ -133,18 +133,3 @@ export async function benchCorrection() {
     `With nothing planted, Stroma moves ${(100 * (await correct(clean)).record.summary.movedShare).toFixed(2)}%.`,
   );
 }
-
-export async function benchSegmentationScale() {
-  const rows = [];
-  for (const side of [32, 101]) {
-    const tissue = spillingTissue(emptyFolder(), { side, seed: SEED, genes: 300 });
-    const drawn = await analyse("resegment", await asParquet(tissue.path), []);
-    const corrected = await correct(misassignedTissue(emptyFolder(), { side, seed: SEED, genes: 300 }));
-    rows.push([
-      String(side * side),
-      ...[drawn, corrected].map((run) => `${seconds(run.seconds)}, ${gigabytes(run.peakBytes)}`),
-    ]);
-    console.error(drawn.record.timings, corrected.record.timings);
-  }
-  printTable("Ten times the tissue", [["Cells", "resegment", "correct-transcripts"], ...rows]);
-}

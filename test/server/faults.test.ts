@@ -333,6 +333,11 @@ test("a job that cannot fit says so before it starts", async () => {
   await expect(start("cluster-samples", sheet)).rejects.toThrow(
     /^cluster-samples needs about \d+ MB of memory for 2 samples/,
   );
+  const stacks = join(scratch(), "stacks");
+  stroma(["simulate", stacks, "--kind", "merfish", "--tiles", "1", "--tile-size", "64", "--planes", "4"]);
+  vi.stubEnv("STROMA_MEMORY_GB", "0.2002");
+  await expect(start("decode-merfish", stacks)).rejects.toThrow(/^decode-merfish needs about .* --z-range/);
+  await expect(start("aggregate", SIMULATED)).rejects.toThrow(/^aggregate needs about/);
   expect(existsSync(out)).toBe(false);
 });
 

@@ -101,7 +101,7 @@ export async function checkJob(job: AnalysisJob): Promise<CheckedJob> {
   const out = realPath(job.out);
   await checkOutputFolder(out, [dataset.path]);
   const otherFiles = resolvePaths(analysis, given, dataset.path);
-  if (given.selection === undefined) await checkFit(analysis, dataset, given);
+  await checkFit(analysis, dataset, given);
 
   if (analysis.needsRuntime) requireRuntime();
   const chosen =

@@ -12,7 +12,8 @@ import { pathInSheet } from "../../formats/text/sample-sheet";
 import type { ParameterSchema, ParameterValues } from "../../protocol/analysis";
 import { distinct } from "../../support/collections";
 import { UserError } from "../../support/errors";
-import { jointSize, type Size } from "../demands";
+import type { Size } from "../costs";
+import { jointSize } from "../demands";
 import type { Study } from "./record";
 
 /** The analyses whose result is the next step's input, and whether its cells keep their ids, and so their groups. */

@@ -24,7 +24,13 @@ const studyRecord = z.object({
         name: z.string(),
         run: z.string(),
         facts: z.record(z.string(), z.string()),
-        size: z.object({ cells: count, entries: count, transcripts: count }),
+        size: z.object({
+          cells: count,
+          entries: count,
+          transcripts: count,
+          stackVoxels: count.optional(),
+          voxels: count.optional(),
+        }),
         isSizeGuessed: z.boolean().optional(),
       }),
     )

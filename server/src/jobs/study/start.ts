@@ -6,7 +6,7 @@ import { Beacon, readBeacon } from "../../support/beacon";
 import { UserError } from "../../support/errors";
 import { isInside, realPath } from "../../support/files";
 import { requireTrust } from "../../support/trust";
-import { refuseBeyondMemory } from "../demands";
+import { isNarrowed, refuseBeyondMemory } from "../demands";
 import { refuseInsideRun } from "../output-folder";
 import type { JobQueue } from "../queue";
 import { alreadyRunning, beginAttempt } from "./attempts";
@@ -67,7 +67,8 @@ export async function startStudy(
   else if (!study.samples.some(({ isSizeGuessed }) => isSizeGuessed))
     for (const { analysis, sample, size, parameters, after } of open)
       // What an earlier step makes may be far smaller than the run.
-      if (!parameters.selection && after.length === 0) refuseBeyondMemory(analysis, sample?.name ?? "the study", size);
+      if (!isNarrowed(parameters) && after.length === 0)
+        refuseBeyondMemory(analysis, sample?.name ?? "the study", size);
   return beginAttempt(study.folder, placement, async (attempt) => {
     for (const { log } of open) await rm(`${log}.json`, { force: true });
     await (placement.on === "slurm"
