@@ -21,12 +21,14 @@ export function limitDatabaseThreads(count: number): void {
   threadCount = count;
 }
 
+const usualLimitMb = (): number => Math.max(1000, 250 * threadCount);
+
 export const database = lazy(async () => {
   const instance = await DuckDBInstance.create(":memory:", {
     autoinstall_known_extensions: "false",
     autoload_known_extensions: "false",
     // Beyond this, sorts and tables spill to disk.
-    memory_limit: `${Math.max(1000, 250 * threadCount)}MB`,
+    memory_limit: `${usualLimitMb()}MB`,
     temp_directory: await scratchFolder(cacheRoot()).catch(() => scratchFolder(tmpdir())),
     threads: String(threadCount),
   });
@@ -35,6 +37,11 @@ export const database = lazy(async () => {
   await connection.run("SET GLOBAL enable_geoparquet_conversion = false").finally(() => connection.closeSync());
   return instance;
 });
+
+/** Each column of a table that is being filled holds blocks that cannot spill, so thousands of them need a higher limit. */
+export async function makeRoomForColumns(connection: DuckDBConnection, count: number): Promise<void> {
+  if (count > 1000) await connection.run(`SET GLOBAL memory_limit = '${usualLimitMb() + Math.ceil(0.6 * count)}MB'`);
+}
 
 export function identifier(name: string): string {
   return `"${name.replaceAll('"', '""')}"`;

@@ -8,7 +8,7 @@ import {
   type DuckDBType,
 } from "@duckdb/node-api";
 import bindings from "@duckdb/node-bindings";
-import { identifier, withConnection } from "./duckdb";
+import { identifier, makeRoomForColumns, withConnection } from "./duckdb";
 
 export type ColumnValues = Float32Array | Float64Array | Int32Array | string[];
 export type Batch = Record<string, ColumnValues>;
@@ -34,6 +34,7 @@ export async function createTable(
       const definitions = Object.entries(batch).map(
         ([key, values]) => `${identifier(key)} ${typeOf(values).toString()}`,
       );
+      await makeRoomForColumns(connection, columns.length);
       await connection.run(`CREATE TEMP TABLE ${identifier(name)} (${definitions.join(", ")})`);
       created = true;
     }
