@@ -1,6 +1,7 @@
 /** What a job needs of a machine, from the size of its input. */
 import type { Analysis } from "../analyses/analysis";
 import { readSamples } from "../analyses/samples/samples";
+import { sizeOf as voxelCount } from "../compute/images/volume";
 import { openDataset } from "../formats/open-dataset";
 import { anyStackOf } from "../formats/stacks/open";
 import type { Dataset } from "../model/dataset";
@@ -45,7 +46,7 @@ async function matrixSize({ matrix }: Dataset): Promise<Size> {
 async function imageSize({ experiment }: Dataset): Promise<Pick<Size, "stackVoxels" | "voxels">> {
   if (!experiment) return {};
   try {
-    const stackVoxels = (await anyStackOf(experiment).open()).shape.reduce((a, b) => a * b);
+    const stackVoxels = voxelCount((await anyStackOf(experiment).open()).shape);
     return { stackVoxels, voxels: stackVoxels * experiment.tiles.length };
   } catch (error) {
     if (error instanceof UserError) return {};
